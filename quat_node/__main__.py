@@ -1,0 +1,3 @@
+from quat_node.tools._cli import main
+
+raise SystemExit(main())

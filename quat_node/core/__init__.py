@@ -1,0 +1,1 @@
+"""Stream logic that knows no ROS and reads no clock."""
