@@ -1,0 +1,1 @@
+"""Benchmarks, and the measurements behind the manual's tables."""

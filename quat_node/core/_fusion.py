@@ -1,0 +1,135 @@
+"""Attitude from gyro, acceleration and magnetometer: VQF, fed evenly from an uneven stream."""
+
+from __future__ import annotations
+
+from collections import deque
+from math import hypot, radians
+from typing import TYPE_CHECKING
+
+from quat_node._algebra import ZERO, Mat3, Quat, Vec3, from_rotation_vector, lerp, rotate, vector_angle
+from quat_node.core._sample_clock import SampleClock
+from quat_node.core._samples import SECOND, diagonal
+
+if TYPE_CHECKING:
+    from quat_node.core._vqf_filter import VqfFilter
+
+MAX_STEPS = 32
+# Beyond any sensor's range; such a value would spoil the filter for many seconds.
+_MAX_RATE, _MAX_ACCELERATION = 200.0, 4000.0
+
+# Standard deviations; docs/fusion.md says where they come from.
+TILT, UNSETTLED_TILT = radians(1.0), radians(10.0)
+HEADING, DISTURBED_HEADING, UNKNOWN_HEADING = radians(2.0), radians(10.0), 1e3
+_SETTLING_SECONDS, _FIELD_SECONDS = 3.0, 5.0
+_COVARIANCES = {
+    (tilt, heading): diagonal(tilt**2, tilt**2, heading**2)
+    for tilt in (TILT, UNSETTLED_TILT)
+    for heading in (HEADING, DISTURBED_HEADING, UNKNOWN_HEADING)
+}
+
+
+class Fusion:
+    """One attitude a sample, at once: nothing waits for the rate or for the magnetometer."""
+
+    def __init__(self, vqf: VqfFilter) -> None:
+        self._vqf = vqf
+        self._clock = SampleClock()
+        self._gyro = self._acceleration = ZERO
+        self._fields: deque[tuple[int, Vec3]] = deque(maxlen=1000)
+        self._time = 0.0
+        self._settled_at = _SETTLING_SECONDS
+        self._field_time = -2.0 * _FIELD_SECONDS
+        self._field_count = 0
+        self._field_period = 0.0
+        self._heading = UNKNOWN_HEADING
+
+    def add_field(self, stamp: int, field: Vec3) -> None:
+        """Keep a magnetometer sample, in the IMU's axes, until the IMU reaches its stamp."""
+        if hypot(*field) > 1e-12:
+            self._fields.append((stamp, field))
+
+    def update(self, stamp: int, gyro: Vec3, acceleration: Vec3) -> tuple[Quat, Mat3]:
+        """Return the attitude, and its covariance about the world's axes."""
+        if hypot(*gyro) > _MAX_RATE:
+            gyro = self._gyro
+        if hypot(*acceleration) > _MAX_ACCELERATION:
+            acceleration = self._acceleration
+        vqf, clock = self._vqf, self._clock
+        steps, seconds, gap = clock.advance(stamp)
+        if not 0.97 < clock.period / vqf.period < 1.03:
+            vqf.retime(clock.period, self._field_period or clock.period)
+        if gap > 0.2 and gap > 4.0 * clock.period and self._has_moved(acceleration):
+            self._bridge(steps, seconds, gyro, acceleration)
+            vqf.level_again()
+            self._settled_at = self._time + steps * seconds + _SETTLING_SECONDS
+            vqf.step(gyro, acceleration, 0.0)
+        elif steps == 1:
+            vqf.step(gyro, acceleration, seconds)
+        else:
+            self._bridge(steps, seconds, gyro, acceleration)
+        self._gyro, self._acceleration = gyro, acceleration
+        self._time += steps * seconds
+        if self._fields:
+            self._use_field(stamp)
+        tilt = TILT if self._time >= self._settled_at else UNSETTLED_TILT
+        fresh = self._time - self._field_time < _FIELD_SECONDS
+        return vqf.attitude(), _COVARIANCES[tilt, self._heading if fresh else UNKNOWN_HEADING]
+
+    @property
+    def has_field(self) -> bool:
+        return self._field_count > 0
+
+    def bias(self) -> Vec3:
+        return self._vqf.bias()
+
+    def status(self) -> dict[str, str]:
+        disturbed = str(self._vqf.field_disturbed()).lower()
+        return {
+            "fusion_rate": f"{1.0 / self._clock.period:.2f}",
+            "lost_samples": str(max(self._clock.lost, 0)),
+            "gyro_bias": " ".join(f"{value:.6f}" for value in self.bias()),
+            "at_rest": str(self._vqf.at_rest()).lower(),
+            "magnetic_disturbance": disturbed if self.has_field else "unknown",
+        }
+
+    def _bridge(self, steps: int, seconds: float, gyro: Vec3, acceleration: Vec3) -> None:
+        """Stand in for lost samples by linear interpolation, in bounded work."""
+        count = min(steps, MAX_STEPS)
+        for i in range(1, count + 1):
+            self._vqf.step(
+                lerp(self._gyro, gyro, i / count),
+                lerp(self._acceleration, acceleration, i / count),
+                seconds * steps / count,
+            )
+
+    def _has_moved(self, acceleration: Vec3) -> bool:
+        """Tell a gap in which the sensor was turned from a mere jump of its clock."""
+        up = rotate(self._vqf.attitude(), acceleration)
+        changed = vector_angle(acceleration, self._acceleration)
+        return min(changed, vector_angle(up, (0.0, 0.0, 1.0))) > radians(5.0)
+
+    def _use_field(self, stamp: int) -> None:
+        period = self._clock.period
+        due = None
+        # One that is over a second ahead is on another clock, and counts as current.
+        while self._fields and not 0.5 * period * SECOND < self._fields[0][0] - stamp < SECOND:
+            due = self._fields.popleft()
+        if due is None:
+            return
+        field_stamp, field = due
+        age = period * round((stamp - field_stamp) / SECOND / period)
+        if 0.0 < age < 0.5:
+            x, y, z = self._gyro
+            field = rotate(from_rotation_vector((-age * x, -age * y, -age * z)), field)
+        self._learn_field_period()
+        self._vqf.add_field(field)
+        self._heading = DISTURBED_HEADING if self._vqf.field_disturbed() else HEADING
+
+    def _learn_field_period(self) -> None:
+        interval, self._field_time = self._time - self._field_time, self._time
+        if interval < _FIELD_SECONDS:
+            weight = 1.0 / min(max(self._field_count, 1), 200)
+            self._field_period += weight * (max(interval, self._clock.period) - self._field_period)
+            if not 0.85 < self._field_period / self._vqf.mag_period < 1.15:
+                self._vqf.retime(self._vqf.period, self._field_period)
+        self._field_count += 1

@@ -1,0 +1,98 @@
+"""The parameters of the IMU pipeline, shared by imu_node and the bag tools."""
+
+from dataclasses import dataclass
+
+from quat_node.core._settings import (
+    SettingError,
+    Settings,
+    angle,
+    choice,
+    flag,
+    frame_name,
+    number,
+)
+
+STANDARD_GRAVITY = 9.80665
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImuSettings(Settings):
+    input_world: str = choice(
+        ("enu", "ned", "nwu"), "World frame of the driver's orientation; the output is always ENU"
+    )
+    input_axes: str = choice(
+        ("flu", "frd", "optical"),
+        "Axes that the driver's numbers are in, where its frame id means FLU",
+    )
+    input_order: str = choice(
+        ("xyzw", "wxyz"), "wxyz if the driver put w, x, y, z into the fields x, y, z, w"
+    )
+    input_inverted: bool = flag(False, "The driver gives the world in the sensor")
+    acceleration_unit: str = choice(
+        ("m/s^2", "g"),
+        "Unit of the driver's acceleration",
+        aliases={"m/s2": "m/s^2", "m/s²": "m/s^2"},
+    )
+    angular_velocity_unit: str = choice(("rad/s", "deg/s"), "Unit of the driver's gyro")
+    orientation_stddev: float | None = number(
+        None, "rad", 0.0, 1e3, "Replaces the orientation's covariance", tunable=True
+    )
+    angular_velocity_stddev: float | None = number(
+        None, "rad/s", 0.0, 1e3, "Replaces the gyro's covariance, and its absent flag", tunable=True
+    )
+    linear_acceleration_stddev: float | None = number(
+        None,
+        "m/s^2",
+        0.0,
+        1e3,
+        "Replaces the acceleration's covariance, and its absent flag",
+        tunable=True,
+    )
+    orientation_covariance_axes: str = choice(
+        ("world", "body"), "Axes of the orientation's covariance, in and out"
+    )
+    orientation_source: str = choice(
+        ("auto", "message", "fusion"),
+        "auto fuses when the orientation is flagged absent, zero, or a placeholder identity",
+    )
+    use_mag: bool = flag(False, "Fusion takes its heading from the magnetometer")
+    declination: float = angle(
+        0.0, "Magnetic north, east of true north; corrects a fused magnetic heading", tunable=True
+    )
+    remove_gyro_bias: bool = flag(
+        False, "Subtract the bias that fusion estimates from the output's gyro", tunable=True
+    )
+    target_frame: str = frame_name(
+        "", "Express the output in this frame; the mount comes from /tf_static"
+    )
+    mount_roll: float | None = angle(
+        None, "Roll of the sensor in target_frame, as in a URDF; replaces the lookup", tunable=True
+    )
+    mount_pitch: float | None = angle(None, "Pitch of the sensor, likewise", tunable=True)
+    mount_yaw: float | None = angle(None, "Yaw of the sensor, likewise", tunable=True)
+    remove_gravity: bool = flag(False, "Subtract gravity from the acceleration", tunable=True)
+    gravity: float = number(
+        STANDARD_GRAVITY, "m/s^2", 0.1, 100.0, "Strength of local gravity", tunable=True
+    )
+    reject_spikes: bool = flag(
+        False,
+        "Drop an orientation jump that the gyro does not explain, unless it lasts",
+        tunable=True,
+    )
+    tare_on_start: str = choice(
+        ("none", "heading", "full"), "Zero the heading, or the whole attitude, at the first sample"
+    )
+    publish_tf: bool = flag(True, "Publish the attitude on /tf")
+    world_frame: str = frame_name("imu_world", "Name of the world frame in TF", required=True)
+    tf_parent: str = choice(
+        ("body", "world"),
+        "body hangs world_frame under the output frame as a leaf; world publishes world to body",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.publish_tf and self.world_frame == self.target_frame:
+            raise SettingError(
+                f"parameter world_frame is {self.world_frame!r}; allowed: any name but "
+                "target_frame's, since a frame cannot be its own parent"
+            )

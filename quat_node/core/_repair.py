@@ -1,0 +1,85 @@
+"""The first IMU step: a driver's conventions and units become REP 103 and 145."""
+
+from math import pi, sqrt
+
+from quat_node._algebra import IDENTITY, ZERO, Mat3, Quat, Vec3, conjugate, multiply, transform
+from quat_node.core._covariance import CovarianceMap, isotropic, scaled_matrix
+from quat_node.core._gate import MAX_VALUE, Gate
+from quat_node.core._imu_settings import STANDARD_GRAVITY, ImuSettings
+from quat_node.core._samples import ABSENT, ImuSample
+
+_S = sqrt(0.5)
+Q_ENU_WORLD: dict[str, Quat] = {"enu": IDENTITY, "ned": (0, _S, _S, 0), "nwu": (_S, 0, 0, _S)}
+Q_FLU_AXES: dict[str, Quat] = {
+    "flu": IDENTITY,
+    "frd": (0.0, 1.0, 0.0, 0.0),
+    "optical": (0.5, -0.5, 0.5, -0.5),
+}
+_NO_QUATERNION = (0.0, 0.0, 0.0, 0.0)
+
+
+class _Channel:
+    """One vector with its covariance. What is absent comes out as zeros, still flagged."""
+
+    def __init__(self, name: str, gate: Gate, axes: Quat, scale: float, stddev: float | None) -> None:
+        self._name = name
+        self._gate = gate
+        self._matrix = scaled_matrix(axes, scale)
+        self._unchanged = axes == IDENTITY and scale == 1.0
+        self._replacement = isotropic(stddev)
+        self._map = CovarianceMap(self._matrix, gate.covariance)
+
+    def apply(self, vector: Vec3, covariance: Mat3) -> tuple[Vec3, Mat3]:
+        if self._replacement is not None:
+            covariance = self._replacement
+        elif covariance[0] == -1.0:
+            return self._absent(vector), ABSENT
+        else:
+            covariance = self._map.apply(covariance)
+        self._gate.values(self._name, vector)
+        return vector if self._unchanged else transform(self._matrix, vector), covariance
+
+    def _absent(self, vector: Vec3) -> Vec3:
+        # Some drivers flag real values as absent, so usable ones are carried along.
+        usable = all(abs(value) < MAX_VALUE for value in vector)
+        return transform(self._matrix, vector) if usable else ZERO
+
+
+class Repair:
+    def __init__(self, settings: ImuSettings, gate: Gate) -> None:
+        self._settings = settings
+        self._gate = gate
+        self._q_enu_world = Q_ENU_WORLD[settings.input_world]
+        axes = Q_FLU_AXES[settings.input_axes]
+        self._q_axes_flu = conjugate(axes)
+        self._turns = self._q_enu_world != IDENTITY or axes != IDENTITY
+        in_body = settings.orientation_covariance_axes == "body"
+        matrix = scaled_matrix(axes if in_body else self._q_enu_world, 1.0)
+        self._map = CovarianceMap(matrix, gate.covariance)
+        self._replacement = isotropic(settings.orientation_stddev)
+        per_second = pi / 180.0 if settings.angular_velocity_unit == "deg/s" else 1.0
+        per_g = STANDARD_GRAVITY if settings.acceleration_unit == "g" else 1.0
+        self.gyro = _Channel(
+            "angular_velocity", gate, axes, per_second, settings.angular_velocity_stddev
+        )
+        self.acceleration = _Channel(
+            "linear_acceleration", gate, axes, per_g, settings.linear_acceleration_stddev
+        )
+
+    def orientation(self, sample: ImuSample) -> tuple[Quat | None, Mat3]:
+        """Return the message's own attitude and its covariance; None if it has none to use."""
+        settings = self._settings
+        q, covariance = sample.orientation, sample.orientation_covariance
+        source = settings.orientation_source
+        if source == "fusion" or q == _NO_QUATERNION:
+            return None, ABSENT
+        if covariance[0] == -1.0 and (source == "auto" or self._replacement is None):
+            return None, ABSENT
+        q = self._gate.rotation(q)
+        if settings.input_order == "wxyz":
+            q = (q[1], q[2], q[3], q[0])
+        if settings.input_inverted:
+            q = conjugate(q)
+        if self._turns:
+            q = multiply(multiply(self._q_enu_world, q), self._q_axes_flu)
+        return q, self._replacement or self._map.apply(covariance)
