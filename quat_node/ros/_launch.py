@@ -1,0 +1,73 @@
+"""Builds a node's launch description from its parameter definitions."""
+
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from quat_node.core._settings import Settings
+
+_COMMON = {
+    "namespace": "Namespace of the node and its relative topics",
+    "params_file": "YAML parameter file; an argument given here wins over it",
+    "use_sim_time": "true to follow /clock (default: false)",
+}
+
+
+def node_launch(
+    executable: str,
+    settings: type[Settings],
+    topics: dict[str, tuple[str, str]],
+    parameters: list[str],
+) -> Any:
+    """`topics` maps an argument to the node's topic name and its description."""
+    # An empty default means "not given", so that it cannot mask the parameter file.
+    optional = dict(_COMMON)
+    for name in parameters:
+        each = settings.definitions()[name]
+        optional[name] = f"{each.description} ({each.allowed}; default: {each.default_text})"
+
+    def start(context: Any) -> list[Any]:
+        given = context.launch_configurations
+        # As text, which the node parses and checks like any other value.
+        values: dict[str, Any] = {
+            name: ParameterValue(given[name], value_type=str) for name in parameters if given[name]
+        }
+        if given["use_sim_time"]:
+            values["use_sim_time"] = _truth(given["use_sim_time"])
+        node = Node(
+            package="quat_node",
+            executable=executable,
+            name=executable,
+            namespace=given["namespace"],
+            parameters=_files(given["params_file"]) + ([values] if values else []),
+            remappings=[(topic, given[name]) for name, (topic, _) in topics.items()],
+            output="screen",
+        )
+        return [node]
+
+    declared = {**topics, **{name: ("", text) for name, text in optional.items()}}
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in declared.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+
+
+def _truth(text: str) -> bool:
+    if text.lower() not in ("true", "false", "1", "0"):
+        raise ValueError(f"use_sim_time is {text!r}; allowed: true or false")
+    return text.lower() in ("true", "1")
+
+
+def _files(name: str) -> list[Any]:
+    if not name:
+        return []
+    path = Path(name).expanduser()
+    # launch_ros would only warn, and start the node with its defaults.
+    if not path.is_file():
+        raise FileNotFoundError(f"params_file {name} does not exist; check the path")
+    return [str(path)]

@@ -1,0 +1,35 @@
+"""One node as a process, from `rclpy.init` to a clean exit."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.exceptions import InvalidParameterTypeException
+from rclpy.signals import SignalHandlerOptions
+
+from quat_node._errors import UserError
+from quat_node.ros._node import StreamNode
+from quat_node.ros._spin import spin
+
+
+def run_node(
+    node_type: type[StreamNode[Any]], arguments: list[str], stopping: Callable[[], bool]
+) -> None:
+    try:
+        # rclpy's own handlers shut the context down under a running callback.
+        rclpy.init(args=[node_type._NAME, *arguments], signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        reason = " ".join(re.sub(r", at \S+:\d+", "", str(error)).split())
+        raise UserError(f"ROS cannot start with these arguments ({reason}); see --help") from None
+    try:
+        try:
+            node = node_type()
+        except InvalidParameterTypeException as error:
+            raise UserError(str(error)) from None
+        try:
+            spin(node, stopping)
+        finally:
+            node.destroy_node()
+    finally:
+        rclpy.try_shutdown()

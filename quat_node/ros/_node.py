@@ -1,0 +1,131 @@
+"""What every node shares: parameters, inputs, outputs, services, diagnostics and the time."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from quat_node._errors import UserError
+from quat_node.ros import _parameters
+from quat_node.ros._diagnostics import Diagnostics
+from quat_node.ros._node_settings import NodeSettings
+from quat_node.ros._topics import Input, Output
+from quat_node.ros._wire import Format
+
+S = TypeVar("S", bound=NodeSettings)
+
+_DISCOVERY_SECONDS = 0.2
+
+
+class StreamNode(Node, Generic[S]):
+    """A subclass fills in `_connect`. Keyword arguments go to `rclpy.node.Node`."""
+
+    _NAME: str
+    _SETTINGS: type[S]
+
+    def __init__(self, node_name: str | None = None, **kwargs: Any) -> None:
+        super().__init__(node_name or self._NAME, **kwargs)
+        try:
+            self._start()
+        except BaseException:
+            self.destroy_node()
+            raise
+
+    def _connect(self) -> None:
+        """Create the core, the outputs and the inputs."""
+        raise NotImplementedError
+
+    def _retune(self) -> None:
+        """Hand changed settings to the core."""
+        raise NotImplementedError
+
+    def _status(self) -> dict[str, str]:
+        """Return the node's own diagnostic values."""
+        return {}
+
+    def _start(self) -> None:
+        self._settings = _parameters.declare(self, self._SETTINGS)
+        self._check_topics()
+        self._diagnostics = Diagnostics(self)
+        self._report = self._diagnostics.report
+        self._inputs: list[Input] = []
+        self._counted: list[Output] = []
+        # Timers and subscriptions that are too rare to belong in the fast loop.
+        self._housekeeping: list[Any] = []
+        self._ros_clock = self.get_clock()
+        self._connect()
+        _parameters.follow(self, lambda: self._settings, self._apply)
+        # On the steady clock, so that they go on while a simulation is paused.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._discovery = self.create_timer(_DISCOVERY_SECONDS, self._discover, clock=steady)
+        self._housekeeping += [self._discovery, self.create_timer(1.0, self._tell, clock=steady)]
+        self._discover()
+
+    def _check_topics(self) -> None:
+        inputs = {self.resolve_topic_name(name): name for name in self._settings.INPUTS}
+        outputs = {self.resolve_topic_name(name): name for name in self._settings.OUTPUTS}
+        for topic in inputs.keys() & outputs.keys():
+            raise UserError(
+                f"{outputs[topic]} and {inputs[topic]} are both {topic}, so the node would hear "
+                "itself; remap one of them"
+            )
+        _parameters.check_other_names(self, list(inputs), [*outputs, self.resolve_topic_name("/tf")])
+
+    def _apply(self, settings: S) -> None:
+        self._settings = settings
+        self._retune()
+
+    def _input(
+        self,
+        name: str,
+        forms: Sequence[Format],
+        handle: Callable[[Any], None],
+        *,
+        silence: str = "fault",
+        on_open: Callable[[Format], None] | None = None,
+    ) -> None:
+        source = Input(self, self._report, name, forms, handle)
+        source.on_open = on_open
+        self._inputs.append(source)
+        self._diagnostics.watch(source, silence)
+        chosen = getattr(self._settings, f"{name.removesuffix('_in')}_type", forms[0].short_name)
+        for form in forms:
+            if form.short_name == chosen:
+                source.open(form)
+
+    def _output(self, name: str, form: Format) -> Output:
+        """Create an output that counts towards `published`."""
+        self._counted.append(Output(self, name, form))
+        return self._counted[-1]
+
+    def _service(self, name: str, act: Callable[[], tuple[bool, str]]) -> None:
+        def respond(_: Any, response: Any) -> Any:
+            response.success, response.message = act()
+            return response
+
+        self.create_service(Trigger, f"~/{name}", respond)
+
+    def _now(self) -> int:
+        # The same value as the ROS clock's, without building a Time object.
+        clock = self._ros_clock
+        return int(clock.now().nanoseconds) if clock.ros_time_is_active else time.time_ns()
+
+    def _discover(self) -> None:
+        for source in self._inputs:
+            source.discover()
+        if all(source.form for source in self._inputs):
+            self._discovery.cancel()
+
+    def _tell(self) -> None:
+        if self._now() == 0:
+            self._report.warn(
+                "no_clock",
+                "use_sim_time is set, but /clock has not started; run the simulator, or play the "
+                "bag with --clock",
+            )
+        self._diagnostics.publish(sum(output.published for output in self._counted), self._status())

@@ -1,0 +1,114 @@
+"""The spin loop.
+
+rclpy's executor builds a new wait set and a task for every message, which is most of a Python
+node's cost. So the streams get one small, reused wait set on the main thread, while the stock
+executor sleeps in a second thread and wakes for services, parameters and diagnostics. A lock
+lets only one callback run at a time, so the nodes need no locks of their own.
+"""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from rclpy.callback_groups import CallbackGroup
+from rclpy.executors import ShutdownException, SingleThreadedExecutor
+
+from quat_node.ros import _internals
+from quat_node.ros._node import StreamNode
+
+
+def spin(node: StreamNode[Any], stopping: Callable[[], bool]) -> None:
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+    missing = _internals.missing_calls()
+    try:
+        if node._settings.executor == "fast" and not missing:
+            _TwoLoops(node, executor).run(stopping)
+            return
+        why = f"this rclpy lacks {', '.join(missing)}" if missing else "executor is set to stock"
+        node.get_logger().info(f"using the stock executor, which takes more CPU: {why}")
+        while not stopping():
+            executor.spin_once(timeout_sec=0.25)
+    finally:
+        executor.shutdown()
+
+
+class _Hidden(CallbackGroup):
+    """The stock executor passes over an entity whose group never lets it run."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+    def beginning_execution(self, entity: Any) -> bool:
+        return False
+
+    def ending_execution(self, entity: Any) -> None:
+        pass
+
+
+class _TwoLoops:
+    def __init__(self, node: StreamNode[Any], executor: Any) -> None:
+        self._node = node
+        self._executor = executor
+        self._lock = threading.Lock()
+        self._hidden = _Hidden()
+        self._streams: tuple[list[Any], list[Any]] = ([], [])
+        self._failure: BaseException | None = None
+
+    def run(self, stopping: Callable[[], bool]) -> None:
+        self._claim_streams()
+        housekeeper = threading.Thread(target=self._keep_house, name="housekeeping")
+        housekeeper.start()
+        try:
+            while not stopping() and self._failure is None:
+                self._serve_streams(stopping)
+        finally:
+            self._executor.shutdown()
+            housekeeper.join()
+        if self._failure is not None:
+            raise self._failure
+
+    def _serve_streams(self, stopping: Callable[[], bool]) -> None:
+        """Serve until the node's subscriptions or timers change."""
+        with ExitStack() as stack:
+            with self._lock:
+                streams = self._streams
+                wait_set = _internals.reused_wait_set(self._node.context, *streams, self._lock)
+                serve_once = stack.enter_context(wait_set) if any(streams) else _doze
+            while streams is self._streams and not stopping():
+                serve_once()
+
+    def _keep_house(self) -> None:
+        try:
+            while True:
+                task, _, _ = self._executor.wait_for_ready_callbacks()
+                with self._lock:
+                    task()
+                    if task.exception() is not None:
+                        raise task.exception()
+                    self._claim_streams()
+        except ShutdownException:
+            pass
+        except BaseException as error:
+            self._failure = error
+            self._streams = ([], [])
+
+    def _claim_streams(self) -> None:
+        """Take every subscription and timer that is not housekeeping, /clock included."""
+        node = self._node
+        subscriptions, timers = (
+            [entity for entity in entities if entity not in node._housekeeping]
+            for entities in (node.subscriptions, node.timers)
+        )
+        if (subscriptions, timers) != self._streams:
+            for entity in subscriptions + timers:
+                entity.callback_group = self._hidden
+            self._streams = (subscriptions, timers)
+
+
+def _doze() -> None:
+    time.sleep(0.1)

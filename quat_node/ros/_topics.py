@@ -1,0 +1,172 @@
+"""A node's inputs and outputs: raw bytes on the wire, plain values towards the core."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.qos import (
+    QoSCompatibility,
+    QoSPolicyKind,
+    QoSProfile,
+    ReliabilityPolicy,
+    qos_check_compatible,
+)
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.serialization import deserialize_message, serialize_message
+
+from quat_node.core._gate import Rejected
+from quat_node.core._report import Report
+from quat_node.core._samples import PoseSample
+from quat_node.ros._wire import Format, Reader, Values, Writer, pose_values, tf_writer
+
+DEPTH = 100
+NO_TF = (
+    "tf2_msgs is not installed, so there is no TF; to enable it, run `python -m quat_node "
+    "setup-tf` and start the node again"
+)
+_OVERRIDES = QoSOverridingOptions(
+    (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY)
+)
+
+
+def message_class(type_name: str) -> Any:
+    package, _, name = type_name.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), name)
+
+
+def tf_message_class() -> Any:
+    """Return TFMessage, or None where the ROS wheels have not had it generated."""
+    found = importlib.util.find_spec("tf2_msgs")
+    return message_class("tf2_msgs/msg/TFMessage") if found else None
+
+
+class Input:
+    """One subscription, opened once its type is known. A bad message is dropped and counted."""
+
+    def __init__(
+        self,
+        node: Any,
+        report: Report,
+        name: str,
+        forms: Sequence[Format],
+        handle: Callable[[Any], None],
+    ) -> None:
+        self.name = name
+        self.topic: str = node.resolve_topic_name(name)
+        self.received = 0
+        self.form: Format | None = None
+        self.on_open: Callable[[Format], None] | None = None
+        self._node = node
+        self._report = report
+        self._forms = forms
+        self._handle = handle
+
+    def open(self, form: Format) -> None:
+        self.form = form
+        if self.on_open is not None:
+            self.on_open(form)
+        self._class = message_class(form.type_name)
+        self._read = Reader(form, self.topic, self._recode).read
+        qos = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._subscription = self._node.create_subscription(
+            self._class, self.name, self._receive, qos, qos_overriding_options=_OVERRIDES, raw=True
+        )
+
+    def discover(self) -> None:
+        """Open with the type of a publisher on the graph, if there is one yet."""
+        if self.form is None and self._node.count_publishers(self.topic):
+            offered = {each.topic_type for each in self._publishers()}
+            if form := next((form for form in self._forms if form.type_name in offered), None):
+                self.open(form)
+
+    def why_silent(self) -> str | None:
+        """Explain a silence; None if a publisher is connected and merely quiet."""
+        publishers = self._publishers()
+        if not publishers:
+            return f"it has no publisher; start one, or remap {self.name} to the right topic"
+        wanted = [form.type_name for form in ([self.form] if self.form else self._forms)]
+        matching = [each for each in publishers if each.topic_type in wanted]
+        if not matching:
+            other = publishers[0].topic_type
+            remedy = f"remap {self.name} to another topic"
+            if any(form.type_name == other for form in self._forms):
+                remedy = f"restart with {self.name.removesuffix('_in')}_type set to it, or auto"
+            return f"its publisher has another type, {other}, not {' or '.join(wanted)}; {remedy}"
+        if self.form is None:
+            return None
+        asked = self._subscription.qos_profile
+        verdicts = [qos_check_compatible(each.qos_profile, asked) for each in matching]
+        if any(verdict != QoSCompatibility.ERROR for verdict, _ in verdicts):
+            return None
+        return (
+            f"its publisher's QoS is incompatible ({verdicts[0][1].strip('; ')}); "
+            f"change qos_overrides.{self.topic}.subscription"
+        )
+
+    def _publishers(self) -> list[Any]:
+        # By the unresolved name, since this call applies the remappings itself.
+        return list(self._node.get_publishers_info_by_topic(self.name))
+
+    def _receive(self, data: bytes) -> None:
+        self.received += 1
+        try:
+            self._handle(self._read(data))
+        except Rejected as rejected:
+            self._report.drop(rejected.reason, rejected.text)
+
+    def _recode(self, data: bytes) -> bytes:
+        try:
+            return bytes(serialize_message(deserialize_message(data, self._class)))
+        except (RuntimeError, MemoryError) as error:
+            raise ValueError("rclpy cannot read its encoding either") from error
+
+
+class Output:
+    """One reliable publisher."""
+
+    def __init__(self, node: Any, name: str, form: Format) -> None:
+        self.form = form
+        self.published = 0
+        self._write = Writer(form).write
+        self.publisher = node.create_publisher(
+            message_class(form.type_name), name, DEPTH, qos_overriding_options=_OVERRIDES
+        )
+
+    def send(self, stamp: int, frame: str, values: Values) -> None:
+        self.publisher.publish(self._write(stamp, frame, "", values))
+        self.published += 1
+
+
+class TfOutput:
+    """Publishes on /tf what tf2 would accept, and says why where it would not."""
+
+    def __init__(self, node: Any, report: Report, naming: str) -> None:
+        self._report = report
+        self._naming = naming
+        self._write = tf_writer().write
+        self._last_stamp = -1
+        self._publisher = None
+        if (tf_message := tf_message_class()) is None:
+            report.warn("no_tf", NO_TF)
+        else:
+            self._publisher = node.create_publisher(
+                tf_message, "/tf", DEPTH, qos_overriding_options=_OVERRIDES
+            )
+
+    def send(self, link: PoseSample) -> None:
+        stamp, parent, child = link[:3]
+        if self._publisher is None:
+            self._report.warn("no_tf", NO_TF)
+        elif not parent or parent == child:
+            self._report.warn(
+                "tf_refused",
+                f"no TF is published: the parent of {child!r} is {'itself' if parent else 'unnamed'}"
+                f"; {self._naming}",
+            )
+        # tf2 ignores a repeated stamp, and every listener logs that it did.
+        elif stamp != self._last_stamp:
+            self._last_stamp = stamp
+            self._publisher.publish(self._write(stamp, parent, child, pose_values(link)))

@@ -1,0 +1,88 @@
+"""imu_node: any driver's IMU in, a REP 103/145 stream out."""
+
+import time
+from functools import partial
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from quat_node._euler import to_euler
+from quat_node.core._imu import ImuPipeline
+from quat_node.core._samples import ABSENT, ImuSample, VectorSample
+from quat_node.ros import _wire
+from quat_node.ros._node import StreamNode
+from quat_node.ros._node_settings import ImuNodeSettings
+from quat_node.ros._topics import DEPTH, NO_TF, Output, TfOutput, tf_message_class
+
+__all__ = ["ImuNode"]
+
+_LISTENER_CHECK_SECONDS = 0.05
+
+
+class ImuNode(StreamNode[ImuNodeSettings]):
+    _NAME = "imu_node"
+    _SETTINGS = ImuNodeSettings
+
+    def _connect(self) -> None:
+        settings = self._settings
+        topics = (self.resolve_topic_name("imu_in"), self.resolve_topic_name("mag_in"))
+        self._pipeline = ImuPipeline(settings, self._report, self._now, topics=topics)
+        self._imu_out = self._output("imu_out", _wire.IMU)
+        self._mag_out = self._output("mag_out", _wire.MAGNETIC_FIELD)
+        self._rpy_out = Output(self, "rpy_out", _wire.VECTOR)
+        self._rpy_wanted, self._rpy_checked = False, 0.0
+        self._tf = TfOutput(self, self._report, "set world_frame") if settings.publish_tf else None
+        self._listen_to_static_frames()
+        self._input("imu_in", [_wire.IMU], self._on_imu)
+        silence = "fault" if settings.use_mag else "normal"
+        self._input("mag_in", [_wire.MAGNETIC_FIELD], self._on_mag, silence=silence)
+        self._service("tare", partial(self._tare, "full"))
+        self._service("tare_heading", partial(self._tare, "heading"))
+        self._service("clear_tare", self._clear_tare)
+        self._service("reset", self._reset)
+
+    def _retune(self) -> None:
+        self._pipeline.configure(self._settings)
+
+    def _status(self) -> dict[str, str]:
+        return self._pipeline.status()
+
+    def _listen_to_static_frames(self) -> None:
+        if (tf_message := tf_message_class()) is not None:
+            qos = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            static = self.create_subscription(tf_message, "/tf_static", self._on_static, qos)
+            self._housekeeping.append(static)
+        elif self._settings.target_frame:
+            self._report.warn("no_tf", NO_TF)
+
+    def _on_static(self, message: Any) -> None:
+        for link in _wire.static_links(message):
+            self._pipeline.add_static(link)
+
+    def _on_imu(self, sample: ImuSample) -> None:
+        output = self._pipeline.update(sample)
+        self._imu_out.send(output.stamp, output.frame, _wire.imu_values(output))
+        if self._tf is not None and (link := self._pipeline.transform(output)):
+            self._tf.send(link)
+        if (now := time.monotonic()) - self._rpy_checked > _LISTENER_CHECK_SECONDS:
+            self._rpy_checked = now
+            self._rpy_wanted = self._rpy_out.publisher.get_subscription_count() > 0
+        if self._rpy_wanted and output.orientation_covariance is not ABSENT:
+            self._rpy_out.send(output.stamp, output.frame, to_euler(output.orientation, "sxyz"))
+
+    def _on_mag(self, sample: VectorSample) -> None:
+        output = self._pipeline.update_mag(sample)
+        self._mag_out.send(output.stamp, output.frame, _wire.vector_values(output))
+
+    def _tare(self, kind: str) -> tuple[bool, str]:
+        if self._pipeline.tare(kind):
+            return True, f"the {'attitude' if kind == 'full' else 'heading'} is now zero"
+        return False, "there is no orientation to tare yet; /diagnostics says why"
+
+    def _clear_tare(self) -> tuple[bool, str]:
+        self._pipeline.clear_tare()
+        return True, "the tare is cleared"
+
+    def _reset(self) -> tuple[bool, str]:
+        self._pipeline.reset()
+        return True, "timing, fusion and tare start afresh"

@@ -1,0 +1,35 @@
+"""Parameter definitions as text: for --help, and for the manual's tables."""
+
+import textwrap
+
+from quat_node.core._settings import Settings
+from quat_node.ros._node_settings import NODES
+
+
+def parameter_help(settings: type[Settings]) -> str:
+    entries = []
+    for name, definition in settings.definitions().items():
+        text = f"{definition.description}. Allowed: {definition.allowed}."
+        entries += [f"  {name} (default: {definition.default_text})"]
+        entries += textwrap.wrap(text, 96, initial_indent=" " * 6, subsequent_indent=" " * 6)
+    return "\n".join(entries)
+
+
+def parameter_table(settings: type[Settings]) -> str:
+    rows = ["| Parameter | Default | Allowed | Live | Meaning |", "|---|---|---|---|---|"]
+    for name, each in settings.definitions().items():
+        live = "yes" if each.tunable else ""
+        rows += [f"| `{name}` | {each.default_text} | {each.allowed} | {live} | {each.description} |"]
+    return "\n".join(rows)
+
+
+def node_help(command: str, summary: str) -> str:
+    settings = NODES[command]
+    return (
+        f"usage: quat_node {command} [--ros-args [-r {settings.INPUTS[0]}:=TOPIC] "
+        "[-p name:=value] [--params-file FILE]]\n\n"
+        f"{command}_node: {summary}\n\n"
+        f"subscribes to: {', '.join(settings.INPUTS)}\n"
+        f"publishes: {', '.join(settings.OUTPUTS)}\n\n"
+        f"parameters:\n{parameter_help(settings)}"
+    )
