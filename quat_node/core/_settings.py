@@ -18,6 +18,8 @@ from quat_node._errors import UserError
 MAX_FRAME_LENGTH = 255
 UNSET = "unset"
 
+# The words that ROS's own parameter parser takes for a boolean.
+_TRUE, _FALSE = ("true", "yes", "y", "on", "1"), ("false", "no", "n", "off", "0")
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(.*?)\s*")
 
 
@@ -68,18 +70,22 @@ class Settings:
         return {field.name: field.metadata["definition"] for field in dataclasses.fields(cls)}
 
 
+def nearest_name(name: str, known: Iterable[str]) -> str:
+    return difflib.get_close_matches(name.lower()[:200], list(known), n=1, cutoff=0.0)[0]
+
+
 def unknown_name(name: str, known: Iterable[str]) -> str:
     """Word the warning for a parameter that nothing reads."""
-    nearest = difflib.get_close_matches(name.lower(), list(known), n=1, cutoff=0.0)[0]
+    nearest = nearest_name(name, known)
     return f"unknown parameter {name!r} is ignored; the nearest known one is {nearest!r}"
 
 
 def flag(default: bool, description: str, *, tunable: bool = False) -> Any:
     def convert(value: object) -> bool:
         word = str(value).strip().lower()
-        if word not in ("true", "false", "1", "0"):
+        if word not in _TRUE + _FALSE:
             raise ValueError
-        return word in ("true", "1")
+        return word in _TRUE
 
     return Definition(default, description, "true or false", convert, tunable).field()
 

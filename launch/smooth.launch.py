@@ -1,0 +1,33 @@
+"""smooth_node: jumpy setpoints in, a steady, limited stream out."""
+
+from launch import LaunchDescription
+from quat_node.ros._launch import node_launch
+from quat_node.ros._node_settings import SmoothNodeSettings
+
+
+def generate_launch_description() -> LaunchDescription:
+    return node_launch(
+        "smooth_node",
+        SmoothNodeSettings,
+        topics={
+            "input": (
+                "setpoint_in",
+                "Setpoints: PoseStamped, QuaternionStamped, Pose or Quaternion",
+            ),
+            "output": ("setpoint_out", "The smoothed stream, of the same type"),
+            "measured_input": ("measured_in", "The measured pose, for start_from:=measured"),
+            "twist_output": ("twist_out", "Velocities for feed-forward"),
+        },
+        parameters=[
+            "rate",
+            "max_angular_speed",
+            "max_angular_acceleration",
+            "max_angular_jerk",
+            "max_linear_speed",
+            "max_linear_acceleration",
+            "max_linear_jerk",
+            "time_constant",
+            "start_from",
+            "child_frame",
+        ],
+    )

@@ -1,0 +1,73 @@
+"""smooth_node: jumpy setpoints in, a steady, limited stream out."""
+
+from quat_node.core._samples import PoseSample
+from quat_node.core._setpoints import SetpointStream
+from quat_node.ros import _wire
+from quat_node.ros._node import StreamNode
+from quat_node.ros._node_settings import SmoothNodeSettings
+from quat_node.ros._topics import Output, TfOutput
+
+__all__ = ["SmoothNode"]
+
+
+class SmoothNode(StreamNode[SmoothNodeSettings]):
+    _NAME = "smooth_node"
+    _SETTINGS = SmoothNodeSettings
+
+    def _connect(self) -> None:
+        settings = self._settings
+        self._stream = SetpointStream(settings, self._report, self._input_topics())
+        self._twist_out = Output(self, "twist_out", _wire.TWIST)
+        naming = "give the setpoints a frame id that differs from child_frame"
+        self._tf = TfOutput(self, self._report, naming) if settings.child_frame else None
+        self._input(
+            "setpoint_in",
+            _wire.SETPOINTS,
+            self._on_setpoint,
+            silence="unconnected",
+            on_open=self._open_output,
+        )
+        self._input("measured_in", _wire.ORIENTATIONS, self._stream.add_measured, silence="normal")
+        self._service("stop", self._stop)
+        self._service("reset", self._reset)
+
+    def _retune(self) -> None:
+        self._stream.configure(self._settings)
+
+    def _status(self) -> dict[str, str]:
+        return {"state": self._stream.state()}
+
+    def _open_output(self, form: _wire.Format) -> None:
+        self._setpoint_out = self._output("setpoint_out", form)
+        self._timer = self.create_timer(1.0 / self._settings.rate, self._tick)
+        # An idle node costs nothing: the first setpoint starts the ticks.
+        self._timer.cancel()
+        self._ticking = False
+
+    def _on_setpoint(self, sample: PoseSample) -> None:
+        self._stream.add_setpoint(sample, self._now())
+        if not self._ticking:
+            self._ticking = True
+            self._timer.reset()
+
+    def _tick(self) -> None:
+        if (result := self._stream.tick(self._now())) is None:
+            return
+        pose, linear, angular = result
+        output = self._setpoint_out
+        output.send(pose.stamp, pose.parent, _wire.pose_values(pose)[-output.form.doubles :])
+        self._twist_out.send(pose.stamp, pose.parent, linear + angular)
+        # A type without a header has no frame to hang the leaf on.
+        if self._tf is not None and output.form.names:
+            self._tf.send(pose)
+
+    def _stop(self) -> tuple[bool, str]:
+        self._stream.stop()
+        return True, "braking; the output holds until the next setpoint"
+
+    def _reset(self) -> tuple[bool, str]:
+        self._stream.reset()
+        return (
+            True,
+            f"silent until the next setpoint, which starts from {self._settings.start_from}",
+        )
