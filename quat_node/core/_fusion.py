@@ -6,7 +6,16 @@ from collections import deque
 from math import hypot, radians
 from typing import TYPE_CHECKING
 
-from quat_node._algebra import ZERO, Mat3, Quat, Vec3, from_rotation_vector, lerp, rotate, vector_angle
+from quat_node._algebra import (
+    ZERO,
+    Mat3,
+    Quat,
+    Vec3,
+    from_rotation_vector,
+    lerp,
+    rotate,
+    vector_angle,
+)
 from quat_node.core._sample_clock import SampleClock
 from quat_node.core._samples import SECOND, diagonal
 

@@ -141,7 +141,10 @@ class ImuPipeline:
             q, covariance, gyro = self._fuse(stamp, gyro, acceleration, has_gyro, has_acceleration)
 
         if mount.turns:
-            gyro, acceleration = transform(mount.matrix, gyro), transform(mount.matrix, acceleration)
+            gyro, acceleration = (
+                transform(mount.matrix, gyro),
+                transform(mount.matrix, acceleration),
+            )
             gyro_covariance = mount.gyro_covariance.apply(gyro_covariance)
             acceleration_covariance = mount.acceleration_covariance.apply(acceleration_covariance)
             if q is not None:
@@ -173,7 +176,9 @@ class ImuPipeline:
             self._fuse_field(stamp, frame, rotate(q_flu_axes, field))
         frame, q_body_mag = mag_mount(self._settings, self._tree, self._imu_frame, frame)
         q = multiply(q_body_mag, q_flu_axes)
-        return VectorSample(stamp, frame, (rotate(q, field),), covariance and rotated(covariance, q))
+        return VectorSample(
+            stamp, frame, (rotate(q, field),), covariance and rotated(covariance, q)
+        )
 
     def transform(self, output: ImuSample) -> PoseSample | None:
         """Return an output's attitude as a TF link, unless that would break the tree."""
@@ -276,5 +281,3 @@ class ImuPipeline:
         if not self._in_body:
             covariance = self._tare.covariance.apply(covariance)
         return multiply(self._tare.q_tared_world, q), covariance
-
-

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from quat_node.core._samples import IMU_WORLD
 from quat_node.core._settings import (
     SettingError,
     Settings,
@@ -83,7 +84,7 @@ class ImuSettings(Settings):
         ("none", "heading", "full"), "Zero the heading, or the whole attitude, at the first sample"
     )
     publish_tf: bool = flag(True, "Publish the attitude on /tf")
-    world_frame: str = frame_name("imu_world", "Name of the world frame in TF", required=True)
+    world_frame: str = frame_name(IMU_WORLD, "Name of the world frame in TF", required=True)
     tf_parent: str = choice(
         ("body", "world"),
         "body hangs world_frame under the output frame as a leaf; world publishes world to body",

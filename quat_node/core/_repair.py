@@ -21,7 +21,9 @@ _NO_QUATERNION = (0.0, 0.0, 0.0, 0.0)
 class _Channel:
     """One vector with its covariance. What is absent comes out as zeros, still flagged."""
 
-    def __init__(self, name: str, gate: Gate, axes: Quat, scale: float, stddev: float | None) -> None:
+    def __init__(
+        self, name: str, gate: Gate, axes: Quat, scale: float, stddev: float | None
+    ) -> None:
         self._name = name
         self._gate = gate
         self._matrix = scaled_matrix(axes, scale)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from quat_node._algebra import Mat3, Quat, Vec3
 
 SECOND = 1_000_000_000
+IMU_WORLD = "imu_world"
 
 Covariance = tuple[float, ...]
 UNKNOWN: Mat3 = (0.0,) * 9

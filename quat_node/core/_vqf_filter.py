@@ -65,7 +65,9 @@ class VqfFilter:
             # A leading NaN marks VQF's start-up average, which holds at any rate.
             if not np.isnan(values[0]):
                 before = _settled(old, low_pass)
-                outputs = values[::2] / before[0] if before[0] else np.full(len(values) // 2, np.nan)
+                outputs = (
+                    values[::2] / before[0] if before[0] else np.full(len(values) // 2, np.nan)
+                )
                 state[name] = np.outer(outputs, _settled(new, low_pass)).ravel()
         self._vqf.state = state
 

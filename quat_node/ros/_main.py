@@ -18,7 +18,9 @@ def run_node(
 ) -> None:
     try:
         # rclpy's own handlers shut the context down under a running callback.
-        rclpy.init(args=[node_type._NAME, *arguments], signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(
+            args=[node_type._NAME, *arguments], signal_handler_options=SignalHandlerOptions.NO
+        )
     except RuntimeError as error:
         reason = " ".join(re.sub(r", at \S+:\d+", "", str(error)).split())
         raise UserError(f"ROS cannot start with these arguments ({reason}); see --help") from None

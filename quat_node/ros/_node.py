@@ -67,18 +67,24 @@ class StreamNode(Node, Generic[S]):
         self._discover()
 
     def _check_topics(self) -> None:
-        inputs = {self.resolve_topic_name(name): name for name in self._settings.INPUTS}
+        inputs = dict(zip(self._input_topics(), self._settings.INPUTS, strict=True))
         outputs = {self.resolve_topic_name(name): name for name in self._settings.OUTPUTS}
         for topic in inputs.keys() & outputs.keys():
             raise UserError(
                 f"{outputs[topic]} and {inputs[topic]} are both {topic}, so the node would hear "
                 "itself; remap one of them"
             )
-        _parameters.check_other_names(self, list(inputs), [*outputs, self.resolve_topic_name("/tf")])
+        _parameters.check_other_names(
+            self, list(inputs), [*outputs, self.resolve_topic_name("/tf")]
+        )
 
     def _apply(self, settings: S) -> None:
         self._settings = settings
         self._retune()
+
+    def _input_topics(self) -> tuple[str, str]:
+        first, second = map(self.resolve_topic_name, self._settings.INPUTS)
+        return first, second
 
     def _input(
         self,

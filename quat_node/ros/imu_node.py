@@ -25,8 +25,7 @@ class ImuNode(StreamNode[ImuNodeSettings]):
 
     def _connect(self) -> None:
         settings = self._settings
-        topics = (self.resolve_topic_name("imu_in"), self.resolve_topic_name("mag_in"))
-        self._pipeline = ImuPipeline(settings, self._report, self._now, topics=topics)
+        self._pipeline = ImuPipeline(settings, self._report, self._now, topics=self._input_topics())
         self._imu_out = self._output("imu_out", _wire.IMU)
         self._mag_out = self._output("mag_out", _wire.MAGNETIC_FIELD)
         self._rpy_out = Output(self, "rpy_out", _wire.VECTOR)

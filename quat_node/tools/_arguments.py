@@ -88,7 +88,10 @@ def _check(parser: ArgumentParser) -> None:
         help="with --live: how long to listen (%(default)g)",
     )
     parser.add_argument(
-        "--params", type=Path, metavar="OUT.yaml", help="write the imu_node parameters that repair it"
+        "--params",
+        type=Path,
+        metavar="OUT.yaml",
+        help="write the imu_node parameters that repair it",
     )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.epilog = (
@@ -104,7 +107,9 @@ def _process(parser: ArgumentParser) -> None:
     )
     _topic_and_plot(parser, "draw the result: attitude, rates, gravity residual, sample intervals")
     _pipeline_parameters(parser)
-    parser.add_argument("--output-topic", default="/imu_out", help="the result's topic (%(default)s)")
+    parser.add_argument(
+        "--output-topic", default="/imu_out", help="the result's topic (%(default)s)"
+    )
     parser.add_argument(
         "--acausal",
         action="store_true",

@@ -19,7 +19,9 @@ def parameter_table(settings: type[Settings]) -> str:
     rows = ["| Parameter | Default | Allowed | Live | Meaning |", "|---|---|---|---|---|"]
     for name, each in settings.definitions().items():
         live = "yes" if each.tunable else ""
-        rows += [f"| `{name}` | {each.default_text} | {each.allowed} | {live} | {each.description} |"]
+        rows += [
+            f"| `{name}` | {each.default_text} | {each.allowed} | {live} | {each.description} |"
+        ]
     return "\n".join(rows)
 
 

@@ -1,0 +1,50 @@
+"""compose_node: two pose streams in, their product out."""
+
+from quat_node.core._compose import Composer
+from quat_node.core._gate import Gate
+from quat_node.core._samples import PoseSample
+from quat_node.ros import _wire
+from quat_node.ros._aligned import AlignedInputs
+from quat_node.ros._node import StreamNode
+from quat_node.ros._node_settings import ComposeNodeSettings
+from quat_node.ros._topics import Output, TfOutput
+
+__all__ = ["ComposeNode"]
+
+
+class ComposeNode(StreamNode[ComposeNodeSettings]):
+    _NAME = "compose_node"
+    _SETTINGS = ComposeNodeSettings
+
+    def _connect(self) -> None:
+        settings = self._settings
+        self._composer = Composer(settings, self._report)
+        self._pose_out = self._output("pose_out", _wire.POSE)
+        self._covariance_out = Output(self, "pose_with_covariance_out", _wire.POSE_WITH_COVARIANCE)
+        naming = "set parent_frame and child_frame to two different names"
+        self._tf = TfOutput(self, self._report, naming) if settings.child_frame else None
+        self._aligned: AlignedInputs[PoseSample] | None = None
+        if settings.use_b:
+            self._aligned = AlignedInputs(self, settings, Gate.pose, self._publish)
+            self._input("a_in", _wire.ORIENTATIONS, self._aligned.on_pose)
+            self._input("b_in", _wire.ORIENTATIONS, self._aligned.on_sample)
+        else:
+            gate = Gate(self._input_topics()[0], self._report, self._now)
+            self._input("a_in", _wire.ORIENTATIONS, lambda a: self._publish(gate.pose(a)))
+
+    def _retune(self) -> None:
+        self._composer.configure(self._settings)
+        if self._aligned is not None:
+            self._aligned.aligner.settings = self._settings
+
+    def _status(self) -> dict[str, str]:
+        return {} if self._aligned is None else self._aligned.status()
+
+    def _publish(self, a: PoseSample, b: PoseSample | None = None) -> None:
+        pose = self._composer.compose(a, b)
+        values = _wire.pose_values(pose)
+        self._pose_out.send(pose.stamp, pose.parent, values)
+        if pose.covariance is not None:
+            self._covariance_out.send(pose.stamp, pose.parent, values + pose.covariance)
+        if self._tf is not None:
+            self._tf.send(pose)
