@@ -7,6 +7,8 @@ _ROS = "source a ROS 2 install, or in a checkout of quat_node run: pip install '
 _REMEDIES = {
     "rclpy": _ROS,
     "rosbags": "pip install rosbags",
+    "backports": "pip install rosbags",
+    "lz4": "pip install rosbags",
     "yaml": "pip install pyyaml",
 }
 
@@ -28,3 +30,8 @@ def require(module: str) -> ModuleType:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise UserError(missing_module(error.name or module)) from None
+
+
+def printable(text: str) -> str:
+    """Escape control characters, line breaks included."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

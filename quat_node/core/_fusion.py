@@ -113,7 +113,7 @@ class Fusion:
 
     def _has_moved(self, acceleration: Vec3) -> bool:
         """Tell a gap in which the sensor was turned from a mere jump of its clock."""
-        up = rotate(self._vqf.attitude(), acceleration)
+        up = rotate(self._vqf.without_field(), acceleration)
         changed = vector_angle(acceleration, self._acceleration)
         return min(changed, vector_angle(up, (0.0, 0.0, 1.0))) > radians(5.0)
 

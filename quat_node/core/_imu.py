@@ -107,6 +107,7 @@ class ImuPipeline:
         fusion = self._fused.fusion if self._fused and self._source == "fusion" else None
         return {
             "orientation_source": self._source,
+            "static_frames": str(len(self._tree)),
             "tared": str(self._tare is not None).lower(),
             **(fusion.status() if fusion else {}),
         }

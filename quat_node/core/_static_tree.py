@@ -16,6 +16,9 @@ class StaticTree:
         self._report = report
         self._links: dict[str, tuple[str, Quat]] = {}
 
+    def __len__(self) -> int:
+        return len(self._links)
+
     def add(self, parent: str, child: str, q_parent_child: Quat) -> None:
         parent, child = parent.lstrip("/"), child.lstrip("/")
         try:

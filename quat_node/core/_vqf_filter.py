@@ -44,6 +44,10 @@ class VqfFilter:
         w, x, y, z = self._vqf.getQuat9D().tolist()
         return (w, x, y, z)
 
+    def without_field(self) -> Quat:
+        w, x, y, z = self._vqf.getQuat6D().tolist()
+        return (w, x, y, z)
+
     def bias(self) -> Vec3:
         x, y, z = self._vqf.getBiasEstimate()[0].tolist()
         return (x, y, z)

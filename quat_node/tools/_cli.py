@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import partial
 
 from quat_node import __version__
-from quat_node._errors import UserError, missing_module
+from quat_node._errors import UserError, missing_module, printable
 
 NODES = {
     "imu": "any driver's IMU in, a REP 103/145 stream out",
@@ -37,13 +37,16 @@ def main(arguments: list[str] | None = None) -> int:
         if command in ("-h", "--help", "--version"):
             print(f"quat_node {__version__}" if command == "--version" else _usage())
             return 0
-        raise UserError(f"unknown command {command!r}\n{_usage()}" if command else _usage())
+        print(f"unknown command {command!r}\n" * bool(command) + _usage(), file=sys.stderr)
+        return 2
     except UserError as error:
         message = str(error)
     except ModuleNotFoundError as error:
         message = missing_module(error.name or "a dependency")
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     name = f"{command}_node" if command in NODES else "quat_node"
-    print(f"{name}: {message}", file=sys.stderr)
+    print(f"{name}: {printable(message)}", file=sys.stderr)
     return 2
 
 

@@ -1,0 +1,1 @@
+"""Reading bags as people have them, whole or cut off."""

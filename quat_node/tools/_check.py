@@ -1,0 +1,72 @@
+"""`check`: says what is wrong with an IMU stream, and writes the repair."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from itertools import count
+from pathlib import Path
+
+from quat_node._errors import UserError, printable
+from quat_node.core._imu_settings import STANDARD_GRAVITY
+from quat_node.ros import _wire
+from quat_node.tools._diagnosis import render
+from quat_node.tools._diagnosis.diagnose import diagnose
+from quat_node.tools._diagnosis.recording import MAX_SAMPLES, Recording
+from quat_node.tools._plot import ImuPlot, check_plot_path
+from quat_node.tools._terminal import warn
+
+
+def run(options: Namespace) -> int:
+    check_plot_path(options.plot)
+    _check_parameter_path(options.params)
+    plot = ImuPlot() if options.plot else None
+    if options.live:
+        from quat_node.tools._listen import listen
+
+        recording = _record(options.live, listen(options.live, options.duration), plot)
+    else:
+        from quat_node.tools._bags.bag import open_bag
+
+        with open_bag(options.bag) as bag:
+            topic = bag.choose(_wire.IMU, options.topic, "--topic")
+            recording = _record(topic.name, bag.read(topic), plot)
+    diagnosis = diagnose(recording)
+    print(render.as_json(diagnosis) if options.json else render.as_text(diagnosis))
+    if options.params:
+        _save(options.params, render.as_parameter_file(diagnosis).encode())
+    elif diagnosis.parameters and not options.json:
+        print("Add --params imu.yaml to write the proved repairs as a parameter file.")
+    if plot is not None:
+        plot.save(options.plot, f"{recording.topic}, as recorded", STANDARD_GRAVITY)
+    return diagnosis.exit_code
+
+
+def _record(topic: str, messages: Iterable[tuple[int, bytes]], plot: ImuPlot | None) -> Recording:
+    recording = Recording(topic)
+    for time, data in messages:
+        if len(recording) == MAX_SAMPLES:
+            warn(f"only the first {MAX_SAMPLES} messages are checked")
+            break
+        if (sample := recording.add(time, data)) and plot is not None:
+            plot.add(sample)
+    return recording
+
+
+def _check_parameter_path(path: Path | None) -> None:
+    if path is None:
+        return
+    if not path.parent.is_dir():
+        raise UserError(f"--params {path}: there is no folder {path.parent}; create it first")
+    if path.is_dir() or path.suffix in (".bag", ".mcap", ".db3") or path.name == "metadata.yaml":
+        raise UserError(f"--params {path} names a bag or a folder; give a file such as imu.yaml")
+
+
+def _save(path: Path, content: bytes) -> None:
+    """Keep a different file that is in the way: it may hold someone's edits."""
+    if path.is_file() and (old := path.read_bytes()) not in (b"", content):
+        backups = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
+        backup = next(each for each in backups if not each.exists())
+        backup.write_bytes(old)
+        warn(f"the earlier {path} is kept as {backup}")
+    path.write_bytes(content)
+    print(f"wrote {printable(str(path))}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""What `check` concludes from a recorded IMU stream."""

@@ -1,0 +1,32 @@
+"""Chooses the topics of a bag that imu_node would hear, and gives their messages in order."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+from quat_node.core._imu_settings import ImuSettings
+from quat_node.ros import _wire
+from quat_node.tools._bags.bag import Bag, in_time_order
+from quat_node.tools._terminal import warn
+
+
+class Playback:
+    def __init__(self, bag: Bag, options: Namespace, settings: ImuSettings) -> None:
+        self.bag = bag
+        self.imu = bag.choose(_wire.IMU, options.topic, "--topic")
+        self.mag = None
+        fields = bag.of_type(_wire.MAGNETIC_FIELD)
+        if options.mag_topic or len(fields) == 1 or (settings.use_mag and fields):
+            self.mag = bag.choose(_wire.MAGNETIC_FIELD, options.mag_topic, "--mag-topic")
+        elif fields:
+            warn("the bag has several MagneticField topics; none is used without --mag-topic")
+        elif settings.use_mag:
+            warn("use_mag is set, but the bag has no MagneticField topic; the heading is unknown")
+        self.total = self.imu.messages + (self.mag.messages if self.mag else 0)
+
+    def __iter__(self) -> Iterator[tuple[int, bytes, bool]]:
+        """Give the time, the message, and whether it is the IMU's."""
+        streams = [((time, data, True) for time, data in self.bag.read(self.imu))]
+        if self.mag is not None:
+            # First on a tie, so that fusion has it for the IMU sample of the same moment.
+            streams.insert(0, ((time, data, False) for time, data in self.bag.read(self.mag)))
+        return in_time_order(list(streams))

@@ -1,0 +1,86 @@
+"""Starts the real nodes as processes, cut off from any robot."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+
+from quat_node._errors import UserError
+
+
+def local_only() -> dict[str, str]:
+    """Return the variables that keep discovery on this machine."""
+    # Humble knows only the older one, and later distros warn about it.
+    older = {"ROS_LOCALHOST_ONLY": "1"} if os.environ.get("ROS_DISTRO") == "humble" else {}
+    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""} | older
+
+
+def isolate() -> None:
+    """Put this process and its children on this machine only, in a domain of their own."""
+    taken = os.environ.get("ROS_DOMAIN_ID", "0")
+    # Higher domains use ports that Linux hands out to other programs.
+    domain = random.SystemRandom().choice([n for n in range(20, 101) if str(n) != taken])
+    os.environ.update(local_only(), ROS_DOMAIN_ID=str(domain))
+    os.environ.pop("ROS_DISCOVERY_SERVER", None)
+
+
+def lossless(inputs: Sequence[str], outputs: Sequence[str]) -> dict[str, object]:
+    """Return QoS parameters under which a burst of messages loses none."""
+    parameters: dict[str, object] = {}
+    for topic in inputs:
+        parameters[f"qos_overrides.{topic}.subscription.reliability"] = "reliable"
+        parameters[f"qos_overrides.{topic}.subscription.depth"] = 4000
+    return parameters | {f"qos_overrides.{topic}.publisher.depth": 4000 for topic in outputs}
+
+
+class NodeProcess:
+    """`command` is imu, smooth, compose or rotate; `program` replaces the way to start it."""
+
+    def __init__(
+        self,
+        command: str,
+        parameters: Mapping[str, object] | None = None,
+        remaps: Mapping[str, str] | None = None,
+        *,
+        name: str = "",
+        program: Sequence[str] = (),
+    ) -> None:
+        self.name = name or f"/{command}_node"
+        namespace, _, short_name = self.name.rpartition("/")
+        rules = {"__ns": namespace or "/", "__node": short_name, **(remaps or {})}
+        arguments = [*(program or (sys.executable, "-m", "quat_node", command)), "--ros-args"]
+        for key, value in rules.items():
+            arguments += ["-r", f"{key}:={value}"]
+        for key, setting in (parameters or {}).items():
+            arguments += ["-p", f"{key}:={json.dumps(setting, ensure_ascii=False)}"]
+        self._stopped = False
+        self._log = tempfile.TemporaryFile("ab+")  # noqa: SIM115
+        self.process = subprocess.Popen(
+            arguments, stdin=subprocess.DEVNULL, stdout=self._log, stderr=subprocess.STDOUT
+        )
+
+    def log(self) -> str:
+        size = os.fstat(self._log.fileno()).st_size
+        return os.pread(self._log.fileno(), size, 0).decode(errors="replace")
+
+    def check_alive(self) -> None:
+        if not self._stopped and self.process.poll() is not None:
+            raise UserError(f"{self.name} ended with code {self.process.returncode}: {self.log()}")
+
+    def stop(self, number: int = signal.SIGINT) -> int:
+        """Signal it, and return its exit code; it is killed if it takes over 10 s."""
+        self._stopped = True
+        self.process.send_signal(number)
+        try:
+            return self.process.wait(10.0)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            return self.process.wait()
+
+    def close(self) -> None:
+        self.stop()
+        self._log.close()
