@@ -11,6 +11,9 @@ _BAG = "a ROS 2 bag folder, a bare .mcap or .db3 file, or a ROS 1 .bag"
 
 
 def parse(command: str, summary: str, arguments: list[str]) -> Namespace:
+    # A launch file appends this to whatever it starts.
+    if arguments[-1:] == ["--ros-args"]:
+        arguments = arguments[:-1]
     return parser_for(command, summary).parse_args(arguments)
 
 

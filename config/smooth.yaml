@@ -1,0 +1,20 @@
+# smooth_node's main parameters, at their defaults; `quat_node smooth --help` lists them all.
+#   ros2 launch quat_node smooth.launch.py input:=/target params_file:=smooth.yaml
+/**:
+  ros__parameters:
+    rate: 100                       # Hz
+
+    # Bounds on each vector's length; 0 is no limit. A text such as "30 deg/s" works too.
+    max_angular_speed: 1.0          # rad/s
+    max_angular_acceleration: 4.0   # rad/s^2
+    max_angular_jerk: 0             # rad/s^3
+    max_linear_speed: 0.25          # m/s
+    max_linear_acceleration: 1.0    # m/s^2
+    max_linear_jerk: 0              # m/s^3
+
+    time_constant: 0                # seconds of low-pass against a shaky input
+
+    # On hardware, use measured: the others begin wherever the setpoint or the origin is.
+    start_from: first_setpoint      # first_setpoint, measured or identity
+    timeout: 0                      # seconds without a setpoint before it halts; 0 is never
+    child_frame: setpoint           # the TF leaf

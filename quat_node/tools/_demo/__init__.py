@@ -1,0 +1,29 @@
+"""`demo`: the real nodes, as processes, on a simulated robot or on a recording."""
+
+from argparse import Namespace
+
+from quat_node._errors import UserError, require
+from quat_node.tools._plot import check_plot_path
+from quat_node.tools._processes import isolate
+from quat_node.tools._setup_tf import ensure_tf2_msgs
+
+
+def run(options: Namespace) -> int:
+    bag_only = (options.param, options.params, options.topic, options.mag_topic, options.speed)
+    if options.bag is None and any(bag_only):
+        raise UserError("-p, --params, --topic, --mag-topic and --speed apply to a bag; add --bag")
+    require("rclpy")
+    if options.robot_only:
+        from quat_node.tools._demo.robot import run_until_stopped
+
+        return run_until_stopped()
+    check_plot_path(options.plot)
+    ensure_tf2_msgs()
+    isolate()
+    if options.bag is not None:
+        from quat_node.tools._demo.replay import replay
+
+        return replay(options)
+    from quat_node.tools._demo.simulated import simulate
+
+    return simulate(options.plot)

@@ -1,0 +1,50 @@
+"""The demo's nodes and wiring, for `quat_node demo` and for demo.launch.py alike."""
+
+from importlib.util import find_spec
+from typing import NamedTuple
+
+NAMESPACE = "/quat_demo"
+WORLD, BASE, SENSOR = "demo_world", "demo_base", "demo_imu"
+MAX_SPEED, MAX_ACCELERATION = 1.5, 6.0
+
+
+class DemoNode(NamedTuple):
+    command: str
+    name: str
+    parameters: dict[str, object]
+    remaps: dict[str, str]
+
+
+def nodes() -> list[DemoNode]:
+    repair: dict[str, object] = {"input_world": "ned", "input_axes": "frd", "target_frame": BASE}
+    limits = {"max_angular_speed": MAX_SPEED, "max_angular_acceleration": MAX_ACCELERATION}
+    graph = [
+        DemoNode(
+            "imu",
+            "imu_node",
+            repair | {"world_frame": WORLD, "tf_parent": "world"},
+            {"imu_in": "driver/imu", "imu_out": "imu"},
+        ),
+        DemoNode(
+            "compose",
+            "compose_node",
+            {"invert_a": True, "child_frame": "demo_target"},
+            {"a_in": "imu", "b_in": "target", "pose_out": "gimbal/raw"},
+        ),
+        DemoNode(
+            "smooth",
+            "smooth_node",
+            {"child_frame": "demo_gimbal", **limits},
+            {"setpoint_in": "gimbal/raw", "setpoint_out": "gimbal/command"},
+        ),
+        DemoNode(
+            "rotate",
+            "rotate_node",
+            {"output_frame": WORLD},
+            {"orientation_in": "imu", "vector_in": "force/body", "vector_out": "force/world"},
+        ),
+    ]
+    if find_spec("vqf"):
+        remaps = {"imu_in": "cheap/imu", "imu_out": "fused", "rpy_out": "fused_rpy"}
+        graph.append(DemoNode("imu", "fusion_node", {"publish_tf": False}, remaps))
+    return graph

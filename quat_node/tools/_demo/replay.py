@@ -1,0 +1,111 @@
+"""Plays a recording through a live imu_node."""
+
+import sys
+import time
+from argparse import Namespace
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import Imu, MagneticField
+
+from quat_node._algebra import rotate
+from quat_node._errors import printable
+from quat_node.core._imu_settings import ImuSettings
+from quat_node.core._samples import SECOND, ImuSample
+from quat_node.ros import _wire
+from quat_node.ros._topics import tf_message_class
+from quat_node.tools._bags.bag import open_bag
+from quat_node.tools._parameter_file import load_parameters
+from quat_node.tools._playback import Playback
+from quat_node.tools._plot import ImuPlot
+from quat_node.tools._probe import Probe
+from quat_node.tools._processes import NodeProcess, lossless
+from quat_node.tools._terminal import progress
+
+# At most this many messages are under way, so that no queue can overflow.
+_WINDOW = 500
+
+
+class _Results:
+    def __init__(self) -> None:
+        self.imu = self.mag = self.tf = self.oriented = 0
+        self.gravity = np.zeros(3)
+        self.plot = ImuPlot()
+        self._read = _wire.Reader(_wire.IMU, "imu_out").read
+
+    def on_imu(self, data: bytes) -> None:
+        sample: ImuSample = self._read(data)
+        self.imu += 1
+        self.plot.add(sample)
+        if sample.orientation_covariance[0] != -1.0:
+            self.oriented += 1
+            self.gravity += rotate(sample.orientation, sample.acceleration)
+
+    def on_mag(self, _: bytes) -> None:
+        self.mag += 1
+
+    def on_tf(self, _: bytes) -> None:
+        self.tf += 1
+
+
+def replay(options: Namespace) -> int:
+    values: dict[str, Any] = load_parameters(options.params, options.param)
+    settings = ImuSettings(**values)
+    given = {name: value for name, value in values.items() if value is not None}
+    parameters = given | lossless(["/imu_in", "/mag_in"], ["/imu_out", "/mag_out", "/tf"])
+    results = _Results()
+    with open_bag(options.bag) as bag:
+        playback = Playback(bag, options, settings)
+        with closing(Probe("demo")) as probe, closing(NodeProcess("imu", parameters)) as node:
+            status = _play(playback, probe, node, results, options.speed)
+            for line in node.log().splitlines():
+                print(printable(line), file=sys.stderr)
+    print(
+        f"{printable(playback.imu.name)}: {status['imu_in_received']} messages in, {results.imu} "
+        f"out, {status['dropped']} dropped; {results.tf} transforms on /tf"
+    )
+    if results.oriented:
+        x, y, z = results.gravity / results.oriented
+        print(f"Mean acceleration in the world: ({x:.3f}, {y:.3f}, {z:.3f}) m/s^2")
+    if not results.imu:
+        return 1
+    gravity = 0.0 if settings.remove_gravity else settings.gravity
+    results.plot.save(options.plot, f"{playback.imu.name} through imu_node", gravity)
+    print(f"The plot is in {printable(str(options.plot))}")
+    return 0
+
+
+def _play(
+    playback: Playback, probe: Probe, node: NodeProcess, results: _Results, speed: float
+) -> dict[str, str]:
+    """Return the node's diagnostics once it has dealt with every message."""
+    imu, mag = probe.publisher(Imu, "/imu_in"), probe.publisher(MagneticField, "/mag_in")
+    links = list(playback.bag.static_links())
+    static = probe.publish_static(links)
+    probe.listen(Imu, "/imu_out", results.on_imu, raw=True)
+    probe.listen(MagneticField, "/mag_out", results.on_mag, raw=True)
+    probe.listen(tf_message_class(), "/tf", results.on_tf, raw=True)
+    probe.connect(node, imu, mag, static)
+    probe.spin_until(lambda: not links or int(probe.status(node).get("static_frames", 0)), 5.0)
+    sent, first, begun = 0, None, time.monotonic()
+
+    def under_way() -> int:
+        return sent - results.imu - results.mag - int(probe.status(node).get("dropped", 0))
+
+    with progress(playback.total, playback) as messages:
+        for recorded, data, is_imu in messages:
+            first = recorded if first is None else first
+            if speed:
+                due = begun + (recorded - first) / SECOND / speed
+                probe.spin_until(lambda: False, due - time.monotonic())
+            probe.wait_for(lambda: under_way() < _WINDOW, "imu_node to keep up")
+            if data:
+                (imu if is_imu else mag).publish(data)
+                sent += 1
+    probe.wait_for(
+        lambda: not under_way() and int(probe.status(node).get("received", -1)) == sent,
+        "the last messages",
+    )
+    probe.spin_until(lambda: results.tf in (0, results.oriented), 1.0)
+    return probe.status(node)

@@ -1,0 +1,110 @@
+"""A robot that rocks and turns, and whose truth is known at every moment.
+
+It carries a sideways IMU with an NED driver, a cheap IMU with no orientation, a force sensor,
+and a gimbal that is told to face a new way every few seconds.
+"""
+
+import math
+import random
+import time
+from collections.abc import Callable
+from contextlib import closing
+
+from quat_node._algebra import ZERO, Vec3, plus, scaled
+from quat_node._errors import UserError
+from quat_node.core._imu_settings import STANDARD_GRAVITY
+from quat_node.core._samples import ABSENT, SECOND, ImuSample, PoseSample, diagonal
+from quat_node.quaternion import Quaternion
+from quat_node.ros import _wire
+from quat_node.ros._topics import NO_TF, message_class, tf_message_class
+from quat_node.tools._cli import stop_on_signals
+from quat_node.tools._demo.graph import BASE, NAMESPACE, SENSOR, WORLD
+from quat_node.tools._probe import Probe
+
+RATE = 100
+WORLD_FORCE = (6.0, -3.0, -20.0)
+_Q_BASE_SENSOR = Quaternion.from_rpy(math.pi / 2, 0.0, 0.0)
+_Q_NED_ENU = Quaternion.from_axis_angle((1.0, 1.0, 0.0), math.pi)
+_Q_FLU_FRD = Quaternion.from_rpy(math.pi, 0.0, 0.0)
+_VARIANCE = diagonal(1e-4, 1e-4, 1e-4)
+_TOPICS = {
+    "driver/imu": _wire.IMU,
+    "cheap/imu": _wire.IMU,
+    "target": _wire.QUATERNION,
+    "force/body": _wire.VECTOR,
+}
+
+
+def attitude(t: float) -> Quaternion:
+    return Quaternion.from_rpy(0.35 * math.sin(1.3 * t), 0.2 * math.sin(0.9 * t), math.sin(0.5 * t))
+
+
+def target(t: float) -> Quaternion:
+    return Quaternion.from_rpy(0.0, 0.0, (0.0, 1.4, -0.5, 0.8)[int(t / 2.5 + 0.6) % 4])
+
+
+def _imu(stamp: int, frame: str, t: float, q_base_axes: Quaternion) -> ImuSample:
+    # A gyro sample is the mean rate since the one before.
+    turn = attitude(t - 1.0 / RATE).conjugate() * attitude(t)
+    gyro = q_base_axes.rotate_inverse(scaled(turn.to_rotation_vector(), RATE))
+    q = attitude(t) * q_base_axes
+    gravity = q.rotate_inverse((0.0, 0.0, STANDARD_GRAVITY))
+    return ImuSample(
+        stamp, frame, (_Q_NED_ENU * q).wxyz, _VARIANCE, gyro, _VARIANCE, gravity, _VARIANCE
+    )
+
+
+class Robot:
+    def __init__(self, probe: Probe) -> None:
+        self.start = 0
+        self.publishers = {
+            topic: probe.publisher(message_class(form.type_name), f"{NAMESPACE}/{topic}")
+            for topic, form in _TOPICS.items()
+        }
+        self._probe = probe
+        self._writers = {topic: _wire.Writer(form) for topic, form in _TOPICS.items()}
+        self._random = random.Random(0)
+        probe.publish_static([PoseSample(0, BASE, SENSOR, _Q_BASE_SENSOR.wxyz)])
+
+    def run(self, finished: Callable[[float], bool]) -> None:
+        self.start, begun, tick = time.time_ns(), time.monotonic(), 0
+        while not finished(tick / RATE):
+            self._probe.spin_until(lambda: False, begun + tick / RATE - time.monotonic())
+            self._publish(tick)
+            tick += 1
+
+    def _publish(self, tick: int) -> None:
+        t, stamp = tick / RATE, self.start + tick * SECOND // RATE
+        driver = _imu(stamp, SENSOR, t, _Q_BASE_SENSOR * _Q_FLU_FRD)
+        self._send("driver/imu", stamp, SENSOR, _wire.imu_values(driver))
+        if self._random.random() > 0.02:
+            exact = _imu(stamp, BASE, t, Quaternion.identity())
+            cheap = exact._replace(
+                orientation=(0.0, *ZERO),
+                orientation_covariance=ABSENT,
+                angular_velocity=self._noisy(exact.angular_velocity, 0.005),
+                acceleration=self._noisy(exact.acceleration, 0.05),
+            )
+            self._send("cheap/imu", stamp, BASE, _wire.imu_values(cheap))
+        # These fall between two IMU samples, so the nodes must interpolate.
+        t, stamp = t + 0.004, stamp + 4_000_000
+        if tick % 5 == 1:
+            self._send("target", stamp, WORLD, target(t).xyzw)
+        if tick % 3 == 1:
+            self._send("force/body", stamp, BASE, attitude(t).rotate_inverse(WORLD_FORCE))
+
+    def _send(self, topic: str, stamp: int, frame: str, values: _wire.Values) -> None:
+        self.publishers[topic].publish(self._writers[topic].write(stamp, frame, "", values))
+
+    def _noisy(self, vector: Vec3, stddev: float) -> Vec3:
+        x, y, z = (self._random.gauss(0.0, stddev) for _ in range(3))
+        return plus(vector, (x, y, z))
+
+
+def run_until_stopped() -> int:
+    stopping = stop_on_signals()
+    if tf_message_class() is None:
+        raise UserError(NO_TF)
+    with closing(Probe("demo_robot")) as probe:
+        Robot(probe).run(lambda _: stopping())
+    return 0
