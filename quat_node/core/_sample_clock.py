@@ -16,6 +16,7 @@ from quat_node.core._samples import SECOND
 MAX_GAP = 1.0
 _BLOCK = 128
 _MEMORY = 512
+_SHORTEST = 1e-5
 
 
 class SampleClock:
@@ -45,15 +46,16 @@ class SampleClock:
         intervals = self._intervals
         intervals.append(interval)
         steps, seconds = self._track(interval) if self._locked else self._learn(interval)
-        if len(intervals) == _BLOCK:
-            self._review()
+        if len(intervals) == _BLOCK and (owed := self._review()):
+            total, steps = steps * seconds + owed, max(steps, 1)
+            seconds = total / steps
         return steps, seconds, interval
 
     def _learn(self, interval: float) -> tuple[int, float]:
         """Until there is a grid, take the stamps at their word."""
         count = len(self._intervals)
         if count & (count - 1) == 0 and (total := sum(self._intervals)) > 0.0:
-            self.period = max(total / count, 1e-5)
+            self.period = max(total / count, _SHORTEST)
         steps = max(1, round(interval / self.period))
         return steps, interval / steps
 
@@ -71,33 +73,43 @@ class SampleClock:
             self.lost += extra
             self._surprises += 1 if extra > 0 else 16
         self._squares += late * late
+        self._offset = late * period
+        if not steps:
+            return 0, period
         # The gains of a least-squares line through the last `n` stamps.
-        n = self._seen = min(self._seen + 1, _MEMORY)
-        pull = max(-self._band, min(late, self._band)) * period
-        self._offset = late * period - 4.0 / n * pull
-        self.period = max(period + 6.0 / (n * n) * pull, 1e-5)
-        return steps, period
+        n = self._seen = self._seen + 1 if self._seen < _MEMORY else _MEMORY
+        shift = 4.0 / n * self._offset
+        self._offset -= shift
+        self.period = max(period + 1.5 / n * shift / steps, _SHORTEST)
+        return steps, period + shift / steps
 
-    def _review(self) -> None:
+    def _review(self) -> float:
+        """Fit the grid anew if it no longer suits; return the seconds by which that moved it."""
         intervals, self._intervals = self._intervals, []
-        jitter = sqrt(self._squares / _BLOCK)
-        changed = self._surprises > _BLOCK // 5 or jitter > 1.5 * self._jitter + 0.05
-        self._squares, self._surprises = 0.0, 0
-        if self._locked and not changed:
+        jitter, tolerated = sqrt(self._squares / _BLOCK), 1.5 * self._jitter + 0.05
+        suits = self._surprises <= _BLOCK // 5 and jitter <= tolerated
+        self._squares, self._surprises, before = 0.0, 0, self._offset
+        if self._locked and suits:
             self._set_jitter(0.5 * (jitter + self._jitter))
         elif sum(intervals) > 0.0:
             period, offset, jitter = _fit_grid(intervals)
+            if self._locked and jitter > tolerated:
+                # The block straddles a change, so learn from the next one.
+                self._locked, self._offset = False, 0.0
+                return before
             if not self._locked or abs(period / self.period - 1.0) > 0.002:
                 self.period, self._offset, self._slip, self._seen = period, offset, 0.0, _BLOCK
             self._set_jitter(jitter)
             self._locked = True
+        return before - self._offset
 
     def _set_jitter(self, jitter: float) -> None:
         """Take the stamps' RMS distance from the grid, in periods."""
         self._jitter = jitter
         sharp = jitter < 0.2
         self._band = 0.5 if sharp else 0.5 + 2.5 * jitter
-        self._slip_gain = 0.0 if sharp else 0.035 / jitter**2 / 2.0
+        # Averages the jitter down to a tenth of a period.
+        self._slip_gain = 0.0 if sharp else 0.0175 / jitter**2
 
 
 def _fit_grid(intervals: list[float]) -> tuple[float, float, float]:
@@ -106,7 +118,7 @@ def _fit_grid(intervals: list[float]) -> tuple[float, float, float]:
     slots = _slots(times)
     period, start = np.polyfit(slots, times, 1)
     residuals = times - (start + period * slots)
-    period = max(float(period), 1e-5)
+    period = max(float(period), _SHORTEST)
     return period, float(residuals[-1]), float(residuals.std()) / period
 
 

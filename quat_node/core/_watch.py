@@ -13,6 +13,7 @@ _EVERY_SAMPLE = 100
 _GLANCE = SECOND // 20
 _ENOUGH = 5
 _MEMORY = 100
+_CALM = 12.0
 
 
 class _Mean:
@@ -95,7 +96,8 @@ class Watch:
 
     def _judge_direction(self, q: Quat | None, up: Vec3, mount: Mount) -> None:
         self._upward.add((transform(mount.matrix, up) if q is None else rotate(q, up))[2])
-        if self._upward.count < _ENOUGH or not self.has_gravity:
+        # Under violent motion the acceleration points anywhere.
+        if self._upward.count < _ENOUGH or not self.has_gravity or self._strength.value > _CALM:
             return
         if q is None and self._upward.value < -0.8:
             self._report.warn(

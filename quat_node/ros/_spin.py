@@ -105,7 +105,9 @@ class _TwoLoops:
             for entities in (node.subscriptions, node.timers)
         )
         if (subscriptions, timers) != self._streams:
-            for entity in subscriptions + timers:
+            # In Fast DDS, waiting on a subscription's QoS events also wakes for each message.
+            events = [handler for each in subscriptions for handler in each.event_handlers]
+            for entity in subscriptions + timers + events:
                 entity.callback_group = self._hidden
             self._streams = (subscriptions, timers)
 

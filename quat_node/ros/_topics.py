@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import importlib.util
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from rclpy.qos import (
@@ -48,6 +49,14 @@ def tf_message_class() -> Any:
     return message_class("tf2_msgs/msg/TFMessage") if found else None
 
 
+def recode(message_type: Any, data: bytes) -> bytes:
+    """Have rclpy turn an encoding that the codec does not know into plain CDR."""
+    try:
+        return bytes(serialize_message(deserialize_message(data, message_type)))
+    except (RuntimeError, MemoryError) as error:
+        raise ValueError("rclpy cannot read its encoding either") from error
+
+
 class Input:
     """One subscription, opened once its type is known. A bad message is dropped and counted."""
 
@@ -73,11 +82,11 @@ class Input:
         self.form = form
         if self.on_open is not None:
             self.on_open(form)
-        self._class = message_class(form.type_name)
-        self._read = Reader(form, self.topic, self._recode).read
+        message_type = message_class(form.type_name)
+        self._read = Reader(form, self.topic, partial(recode, message_type)).read
         qos = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._subscription = self._node.create_subscription(
-            self._class, self.name, self._receive, qos, qos_overriding_options=_OVERRIDES, raw=True
+            message_type, self.name, self._receive, qos, qos_overriding_options=_OVERRIDES, raw=True
         )
 
     def discover(self) -> None:
@@ -121,12 +130,6 @@ class Input:
             self._handle(self._read(data))
         except Rejected as rejected:
             self._report.drop(rejected.reason, rejected.text)
-
-    def _recode(self, data: bytes) -> bytes:
-        try:
-            return bytes(serialize_message(deserialize_message(data, self._class)))
-        except (RuntimeError, MemoryError) as error:
-            raise ValueError("rclpy cannot read its encoding either") from error
 
 
 class Output:

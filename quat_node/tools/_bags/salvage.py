@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from quat_node.tools._bags.scan import Record, ScannedFile, open_chunk, read_exactly, read_up_to
+from quat_node.tools._bags.sqlite_pages import message_rows
 from quat_node.tools._bags.storage import Damaged, Topic
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 2, 3, 4, 5, 6
@@ -61,9 +62,17 @@ class SalvagedSqlite(ScannedFile):
             rows = database.execute("SELECT id, name, type FROM topics")
             topics = {number: (name, type_name) for number, name, type_name in rows}
             yield from ((key, 0, None) for key in topics.values())
-            query = "SELECT topic_id, timestamp, data FROM messages ORDER BY rowid"
-            for number, time, data in database.execute(query):
-                yield topics[number], time, bytes(data)
+            last = 0
+            try:
+                query = "SELECT id, topic_id, timestamp, data FROM messages ORDER BY id"
+                for row, number, time, data in database.execute(query):
+                    last = row
+                    yield topics[number], time, bytes(data)
+            except sqlite3.DatabaseError:
+                for row, number, time, data in message_rows(self._path):
+                    if row > last and number in topics:
+                        yield topics[number], time, data
+                raise
 
 
 def journals(path: Path) -> list[Path]:

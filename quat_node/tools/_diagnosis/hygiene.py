@@ -98,12 +98,13 @@ def check_covariances(recording: Recording, diagnosis: Diagnosis) -> None:
     values, absent = recording.fields()
     for index, name in enumerate(FIELDS):
         suggestion = {f"{name}_stddev": _TYPICAL_STDDEV[name]}
-        faults = {_fault(covariance) for covariance in recording.covariances[index]} - {""}
+        faulty = next(filter(_fault, recording.covariances[index]), None)
         present = values[index][~absent[:, index]]
-        if faults and (index or present.any()):
+        if faulty and (index or present.any()):
             diagnosis.suggest(
                 f"{name}_covariance",
-                f"The covariance of {name} is {' or '.join(sorted(faults))}.",
+                f"The covariance of {name} is {_fault(faulty)}: "
+                f"[{', '.join(f'{value:.3g}' for value in faulty)}].",
                 f"Estimators such as robot_localization need one. Set {name}_stddev from the "
                 "data sheet; the value suggested is only typical.",
                 **suggestion,

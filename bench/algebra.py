@@ -1,0 +1,100 @@
+"""The plain module and `batch` beside transforms3d, SciPy and numpy-quaternion."""
+
+import timeit
+from collections.abc import Callable
+
+import numpy as np
+import quaternion
+from scipy.spatial.transform import Rotation, Slerp
+from transforms3d import quaternions
+
+from quat_node import Quaternion, batch, slerp
+
+COUNT = 1_000_000
+Call = Callable[[], object] | None
+
+
+def _seconds(calls: list[Call], number: int, repeats: int) -> list[float]:
+    """Time the calls in turn, and keep each one's best."""
+    runs = [
+        [timeit.timeit(c, number=number) if c else np.nan for c in calls] for _ in range(repeats)
+    ]
+    return list(np.min(runs, axis=0) / number)
+
+
+def _cells(times: list[float], scale: float) -> str:
+    return " | ".join("" if np.isnan(each) else f"{each * scale:.3g}" for each in times)
+
+
+def _scalars(repeats: int) -> None:
+    p, q, v = Quaternion.from_rpy(0.1, 0.2, 0.3), Quaternion.from_rpy(1, -1, 2), (1.0, 2.0, 3.0)
+    array_p, array_q, array_v = np.array(p.wxyz), np.array(q.wxyz), np.array(v)
+    a, b = Rotation.from_quat(p.xyzw), Rotation.from_quat(q.xyzw)
+    path = Slerp([0, 1], Rotation.concatenate([a, b]))
+    c, d, pure = (
+        quaternion.quaternion(*p.wxyz),
+        quaternion.quaternion(*q.wxyz),
+        quaternion.quaternion(0, *v),
+    )
+    # transforms3d gets its own arrays and plain tuples, and the quicker of the two counts.
+    rows: dict[str, list[Call]] = {
+        "product": [
+            lambda: p * q,
+            lambda: quaternions.qmult(array_p, array_q),
+            lambda pair=(p.wxyz, q.wxyz): quaternions.qmult(*pair),
+            lambda: a * b,
+            lambda: c * d,
+        ],
+        "rotate": [
+            lambda: p.rotate(v),
+            lambda: quaternions.rotate_vector(array_v, array_p),
+            lambda wxyz=p.wxyz: quaternions.rotate_vector(v, wxyz),
+            lambda: a.apply(array_v),
+            lambda: (c * pure * c.conjugate()).vec,
+        ],
+        "SLERP": [
+            lambda: slerp(p, q, 0.3),
+            None,
+            None,
+            lambda: path(0.3),
+            lambda: quaternion.slerp_evaluate(c, d, 0.3),
+        ],
+    }
+    print(
+        "| µs a call | quat_node | transforms3d, arrays | transforms3d, tuples | SciPy | numpy-quaternion | Lead, arrays | Lead, tuples |"
+    )
+    print(f"|{'---|' * 8}")
+    for name, calls in rows.items():
+        times = _seconds(calls, 2000, 5 * repeats)
+        leads = [np.nanmin([times[column], times[3]]) / times[0] for column in (1, 2)]
+        print(f"| {name} | {_cells(times, 1e6)} | {_cells(leads, 1)} |")
+
+
+def _batches(repeats: int) -> None:
+    rng = np.random.default_rng(0)
+    a, b = (Rotation.from_quat(rng.normal(size=(COUNT, 4))) for _ in range(2))
+    p, q, v, t = a.as_quat(), b.as_quat(), rng.normal(size=(COUNT, 3)), rng.random(COUNT)
+    matrices, path = a.as_matrix(), Slerp([0, 1], a[:2])
+    # SciPy's objects are built beforehand, so its normalising is not counted; ours is.
+    rows: dict[str, list[Call]] = {
+        "product": [lambda: batch.multiply_xyzw(p, q), lambda: a * b],
+        "conjugate": [lambda: batch.conjugate_xyzw(p), a.inv],
+        "rotate": [lambda: batch.rotate_xyzw(p, v), lambda: a.apply(v)],
+        "to matrix": [lambda: batch.to_matrix_xyzw(p), a.as_matrix],
+        "from matrix": [
+            lambda: batch.from_matrix_xyzw(matrices),
+            lambda: Rotation.from_matrix(matrices),
+        ],
+        "SLERP": [lambda: batch.slerp_xyzw(p[0], p[1], t), lambda: path(t)],
+    }
+    print("\n| ms for a million | quat_node.batch | SciPy | Lead |\n|---|---|---|---|")
+    for name, calls in rows.items():
+        times = _seconds(calls, 1, repeats)
+        print(
+            f"| {name} | {' | '.join(f'{1e3 * each:.0f}' for each in times)} | {times[1] / times[0]:.1f} |"
+        )
+
+
+def main(repeats: int) -> None:
+    _scalars(repeats)
+    _batches(repeats)

@@ -1,0 +1,168 @@
+"""Puts a bounded, paced load on one node's process, and measures what it costs."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from bench.bags import turning_imu
+from quat_node.core._samples import SECOND
+from quat_node.ros import _wire
+from quat_node.ros._topics import message_class, tf_message_class
+from quat_node.tools._probe import Probe
+from quat_node.tools._processes import NodeProcess
+
+# One lap of the test motion; messages are encoded from a table, to keep the sender cheap.
+_LAP_SECONDS, _TABLE = 4 * math.pi, 12_566
+_SAMPLES = [turning_imu(0, index / 1000) for index in range(_TABLE)]
+_IMU = [_wire.imu_values(each) for each in _SAMPLES]
+_POSE = [(math.sin(i / 2000) / 4, 0.0, 1.0, *values[:4]) for i, values in enumerate(_IMU)]
+_VECTOR = [each.acceleration for each in _SAMPLES]
+
+
+@dataclass(frozen=True)
+class Feed:
+    """An input, sent with every `every`-th tick and stamped `lag` ticks in the past."""
+
+    topic: str
+    form: _wire.Format
+    table: list[Any]
+    every: int = 1
+    lag: float = 0.0
+
+
+# The inputs and the output of each job. Aligned samples fall between two known poses.
+JOBS = {
+    "imu": ([Feed("imu_in", _wire.IMU, _IMU)], "imu_out", _wire.IMU),
+    "smooth": ([Feed("setpoint_in", _wire.POSE, _POSE, every=33)], "setpoint_out", _wire.POSE),
+    "compose": (
+        [Feed("a_in", _wire.POSE, _POSE), Feed("b_in", _wire.POSE, _POSE, lag=0.5)],
+        "pose_out",
+        _wire.POSE,
+    ),
+    "rotate": (
+        [
+            Feed("orientation_in", _wire.POSE, _POSE),
+            Feed("vector_in", _wire.VECTOR, _VECTOR, lag=0.5),
+        ],
+        "vector_out",
+        _wire.VECTOR,
+    ),
+}
+
+
+def cpu_seconds(node: NodeProcess) -> float:
+    """Return the CPU time of all the process's threads."""
+    # The process's own CPU clock, as clock_getcpuclockid would name it.
+    return time.clock_gettime((~node.process.pid << 3) | 2)
+
+
+def resident_megabytes(node: NodeProcess) -> float:
+    status = Path(f"/proc/{node.process.pid}/status").read_text()
+    return int(status.split("VmRSS:")[1].split()[0]) / 1024
+
+
+@dataclass(frozen=True)
+class Result:
+    sent: int
+    send_rate: float
+    outputs: list[bytes]
+    cpu: float
+    seconds: float
+    latencies: np.ndarray
+
+
+class Load:
+    """Feeds a node and hears it. The messages are taken raw, without an executor."""
+
+    def __init__(self, probe: Probe, job: str, namespace: str = "") -> None:
+        self._feeds, output, self.form = JOBS[job]
+        sensor = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._senders = [
+            (
+                feed,
+                probe.publisher(
+                    message_class(feed.form.type_name), f"{namespace}/{feed.topic}", sensor
+                ),
+                _wire.Writer(feed.form).write,
+            )
+            for feed in self._feeds
+        ]
+        listen = probe.node.create_subscription
+        self._output = listen(
+            message_class(self.form.type_name), f"{namespace}/{output}", _ignore, 4000, raw=True
+        )
+        # With listeners, so that these are really sent.
+        listen(tf_message_class(), "/tf", _ignore, 1, raw=True)
+        listen(message_class(_wire.TWIST.type_name), f"{namespace}/twist_out", _ignore, 1, raw=True)
+        self._ticks = 0
+
+    def send(self, rate: float) -> None:
+        now = time.time_ns()
+        row = int(now / SECOND % _LAP_SECONDS * 1000) % _TABLE
+        for feed, publisher, write in self._senders:
+            if self._ticks % feed.every == 0:
+                frame = "world" if feed.form is _wire.POSE else "imu_link"
+                publisher.publish(
+                    write(now - int(feed.lag * SECOND / rate), frame, "", feed.table[row])
+                )
+        self._ticks += 1
+
+    def take(self, keep: Callable[[bytes, int], None]) -> None:
+        """Pass on each waiting output, with the time at which DDS received it."""
+        while taken := self._output.handle.take_message(self._output.msg_type, True):
+            keep(taken[0], taken[1]["received_timestamp"])
+
+    def until_first_output(self, node: NodeProcess) -> None:
+        heard, deadline = [], time.monotonic() + 30
+        while not heard:
+            node.check_alive()
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"{node.name} gives no output: {node.log()}")
+            self.send(200)
+            time.sleep(0.005)
+            self.take(lambda data, _: heard.append(data))
+
+    def run(self, node: NodeProcess, rate: float, seconds: float) -> Result:
+        self._drain(lambda *_: None)
+        outputs, arrivals = [], []
+
+        def keep(data: bytes, arrival: int) -> None:
+            outputs.append(data)
+            arrivals.append(arrival)
+
+        count, cpu, start = round(rate * seconds), cpu_seconds(node), time.perf_counter()
+        for tick in range(count):
+            if (pause := start + tick / rate - time.perf_counter()) > 0:
+                time.sleep(pause)
+            self.take(keep)
+            self.send(rate)
+        send_rate = count / (time.perf_counter() - start)
+        if self._feeds[0].every == 1:
+            self._drain(keep)
+        cpu, seconds = cpu_seconds(node) - cpu, time.perf_counter() - start
+        reader = _wire.Reader(self.form, "")
+        stamps = np.array([reader.read(data).stamp for data in outputs])
+        return Result(
+            count, send_rate, outputs, cpu, seconds, (np.array(arrivals) - stamps) / SECOND
+        )
+
+    def _drain(self, keep: Callable[[bytes, int], None]) -> None:
+        """Take until a backlog has passed; a node with a timer never falls silent."""
+        for _ in range(20 if self._feeds[0].every == 1 else 1):
+            time.sleep(0.03)
+            taken = []
+            self.take(lambda *each: taken.append(each))  # noqa: B023
+            for each in taken:
+                keep(*each)
+            if not taken:
+                return
+
+
+def _ignore(_: bytes) -> None:
+    pass

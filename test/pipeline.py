@@ -1,0 +1,30 @@
+from helpers import ns
+
+from quat_node.core._gate import Rejected
+from quat_node.core._imu import ImuPipeline
+from quat_node.core._imu_settings import ImuSettings
+from quat_node.core._report import Report
+from quat_node.core._samples import PoseSample
+
+
+class Pipeline(ImuPipeline):
+    """The IMU core, counting drops as a node does."""
+
+    def __init__(self, **settings):
+        self.report, self.now = Report(), ns(5000)
+        super().__init__(ImuSettings(**settings), self.report, lambda: self.now)
+
+    def feed(self, samples):
+        outputs = []
+        for sample in samples:
+            try:
+                outputs.append(self.update(sample))
+            except Rejected as rejected:
+                self.report.drop(rejected.reason, rejected.text)
+        return outputs
+
+    def link(self, parent, child, q):
+        self.add_static(PoseSample(0, parent, child, q.wxyz))
+
+    def said(self):
+        return " ".join(problem.text for problem in self.report.problems.values())
