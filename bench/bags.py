@@ -15,6 +15,7 @@ from quat_node.core._samples import SECOND, ImuSample, diagonal
 from quat_node.ros import _wire
 from quat_node.tools import _cli
 from quat_node.tools._bags.bag import typestore
+from quat_node.tools._bags.output import BAG_VERSION
 
 COUNT = 100_000
 _VARIANCE = diagonal(1e-4, 2e-4, 3e-4)
@@ -29,7 +30,7 @@ def turning_imu(stamp: int, t: float) -> ImuSample:
 
 def write_steady_bag(path: Path, count: int) -> Path:
     encode = _wire.Writer(_wire.IMU).write
-    with Writer(path, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
+    with Writer(path, version=BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
         connection = writer.add_connection("/imu", _wire.IMU.type_name, typestore=typestore())
         for index in range(count):
             sample = turning_imu(SECOND + index * 5_000_000, index / 200)
@@ -42,7 +43,7 @@ def write_steady_bag(path: Path, count: int) -> Path:
 def _rewrite(source: Path, target: Path) -> None:
     with (
         Reader(source) as reader,
-        Writer(target, version=8, storage_plugin=StoragePlugin.MCAP) as writer,
+        Writer(target, version=BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer,
     ):
         connection = writer.add_connection("/imu", _wire.IMU.type_name, typestore=typestore())
         for _, recorded, data in reader.messages():

@@ -11,6 +11,7 @@ from quat_node.core._gate import Rejected
 from quat_node.core._report import Report
 from quat_node.core._setpoints import SetpointStream
 from quat_node.core._smooth_settings import SetpointSettings
+from quat_node.core._ticks import Ticks
 
 
 class Stream(SetpointStream):
@@ -136,6 +137,13 @@ def test_a_coarse_clock_is_no_stall_and_a_reset_no_leap():
     after = stream.run(1)
     assert after.stamp == ns(0.01) and after.orientation == before.orientation
     assert same(stream.run(300).orientation, rpy(yaw=170))
+
+
+def test_ticks_that_a_late_timer_skips_are_filled_in_but_a_stall_is_not():
+    ticks = Ticks(1000, 0)
+    given = [ticks.up_to(ns(ms / 1000)) for ms in (1.1, 2.9, 3.2, 6.2, 500.5, 501.1)]
+    assert [len(each) for each in given] == [1, 1, 1, 3, 1, 1]
+    assert given[3] == [4_200_000, 5_200_000, 6_200_000]
 
 
 def test_setpoints_between_ticks_still_give_a_steady_speed():

@@ -63,7 +63,7 @@ def test_reads_and_writes_as_rclpy_does(form):
             assert reader.read(serialize_message(message)) == parts
             assert deserialize_message(writer.write(*parts), type(message)) == message
         if form.short_name == "TransformStamped":
-            tf = deserialize_message(_wire.tf_writer().write(*parts), tf_message_class())
+            tf = deserialize_message(_wire.TfWriter().write(form.build(*parts)), tf_message_class())
             assert list(tf.transforms) == [message]
 
 

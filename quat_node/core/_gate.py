@@ -5,7 +5,7 @@ from math import hypot
 
 from quat_node._algebra import Quat, unit
 from quat_node.core._report import Report
-from quat_node.core._samples import SECOND, Covariance, PoseSample, VectorSample
+from quat_node.core._samples import SECOND, Covariance, PoseSample, VectorSample, quickly
 from quat_node.core._settings import MAX_FRAME_LENGTH
 
 RESTART = SECOND
@@ -131,9 +131,8 @@ class Gate:
             self.values("position", position)
         self.covariance(covariance)
         parent, child = self.frame(parent), self.frame(child)
-        return PoseSample(
-            self.stamp(stamp) if timed else stamp, parent, child, orientation, position, covariance
-        )
+        stamp = self.stamp(stamp) if timed else stamp
+        return quickly(PoseSample, (stamp, parent, child, orientation, position, covariance))
 
     def vector(self, sample: VectorSample) -> VectorSample:
         stamp, frame, vectors, covariance = sample
@@ -141,4 +140,4 @@ class Gate:
             self.values("vector", vector)
         self.covariance(covariance)
         frame = self.frame(frame)
-        return VectorSample(self.stamp(stamp), frame, vectors, covariance)
+        return quickly(VectorSample, (self.stamp(stamp), frame, vectors, covariance))

@@ -27,7 +27,7 @@ from quat_node.core._imu_settings import ImuSettings
 from quat_node.core._mount import Mount, given_mount, imu_mount, mag_in_imu, mag_mount
 from quat_node.core._repair import Q_FLU_AXES, Repair
 from quat_node.core._report import Report
-from quat_node.core._samples import ABSENT, ImuSample, PoseSample, VectorSample
+from quat_node.core._samples import ABSENT, ImuSample, PoseSample, VectorSample, quickly
 from quat_node.core._static_tree import StaticTree
 from quat_node.core._tare import Tare
 from quat_node.core._trust import PlaceholderTest, SpikeTest
@@ -159,15 +159,9 @@ class ImuPipeline:
             if self._tare is not None or self._tare_due:
                 q, covariance = self._tared(q, covariance)
             self._output = same_side(q, self._output)
-        return ImuSample(
-            stamp,
-            mount.frame,
-            self._output,
-            covariance,
-            gyro,
-            gyro_covariance,
-            acceleration,
-            acceleration_covariance,
+        attitude = (stamp, mount.frame, self._output, covariance)
+        return quickly(
+            ImuSample, (*attitude, gyro, gyro_covariance, acceleration, acceleration_covariance)
         )
 
     def update_mag(self, sample: VectorSample) -> VectorSample:
@@ -197,7 +191,7 @@ class ImuPipeline:
         elif self._tree.is_below(parent, child):
             fault, remedy = f"{child!r} would be its own ancestor", "choose another world_frame"
         else:
-            return PoseSample(output.stamp, parent, child, q)
+            return quickly(PoseSample, (output.stamp, parent, child, q, None, None))
         self._report.error("tf_refused", f"no TF is published: {fault}; {remedy}")
         return None
 

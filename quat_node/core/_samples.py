@@ -11,6 +11,9 @@ Covariance = tuple[float, ...]
 UNKNOWN: Mat3 = (0.0,) * 9
 ABSENT: Mat3 = (-1.0,) + (0.0,) * 8
 
+# Builds a sample from a tuple of all its fields, in a third of its constructor's time.
+quickly = tuple.__new__
+
 
 class ImuSample(NamedTuple):
     stamp: int

@@ -15,12 +15,15 @@ except ImportError:
     _rclpy = None
 
 _NEEDED = {
-    "WaitSet": ("clear_entities", "add_subscription", "add_timer", "wait", "is_ready"),
+    "WaitSet": (
+        *("clear_entities", "wait", "is_ready"),
+        *("add_subscription", "add_timer", "add_guard_condition"),
+    ),
     "Subscription": ("take_message",),
     "Timer": ("is_timer_ready", "call_timer"),
 }
-# Bounds how long a signal, or a new subscription, waits for the loop to notice.
-_WAIT_NANOSECONDS = 100_000_000
+# Python runs a signal's handler only once the wait has returned.
+_WAIT_NANOSECONDS = 250_000_000
 
 
 def missing_calls() -> list[str]:
@@ -40,17 +43,21 @@ def parameter_overrides(node: Any) -> dict[str, Any]:
 
 @contextmanager
 def reused_wait_set(
-    context: Any, subscriptions: Sequence[Any], timers: Sequence[Any], lock: Any
+    context: Any, subscriptions: Sequence[Any], timers: Sequence[Any], wake: Any, lock: Any
 ) -> Iterator[Callable[[], None]]:
-    """Give a function that waits once, and runs what is ready while it holds `lock`."""
+    """Give a function that waits once, and runs what is ready while it holds `lock`.
+
+    The guard condition `wake` ends a wait early.
+    """
     with ExitStack() as stack:
         # An entered handle outlives a destroy from another thread.
-        for owner in (context, *subscriptions, *timers):
+        for owner in (context, wake, *subscriptions, *timers):
             stack.enter_context(owner.handle)
-        wait_set = _rclpy.WaitSet(len(subscriptions), 0, len(timers), 0, 0, 0, context.handle)
+        wait_set = _rclpy.WaitSet(len(subscriptions), 1, len(timers), 0, 0, 0, context.handle)
         clear, wait, is_ready = wait_set.clear_entities, wait_set.wait, wait_set.is_ready
         additions = [(wait_set.add_subscription, each.handle) for each in subscriptions]
         additions += [(wait_set.add_timer, each.handle) for each in timers]
+        additions += [(wait_set.add_guard_condition, wake.handle)]
         readers = [
             (index, each.handle.take_message, each.msg_type, each.raw, each.callback)
             for index, each in enumerate(subscriptions)

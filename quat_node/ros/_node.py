@@ -19,7 +19,7 @@ from quat_node.ros._wire import Format
 
 S = TypeVar("S", bound=NodeSettings)
 
-_DISCOVERY_SECONDS = 0.2
+_DISCOVERY_SECONDS = 0.25
 
 
 class StreamNode(Node, Generic[S]):
@@ -54,6 +54,7 @@ class StreamNode(Node, Generic[S]):
         self._diagnostics = Diagnostics(self)
         self._report = self._diagnostics.report
         self._inputs: list[Input] = []
+        self._awaited: list[Input] = []
         self._counted: list[Output] = []
         # Timers and subscriptions that are too rare to belong in the fast loop.
         self._housekeeping: list[Any] = []
@@ -98,6 +99,8 @@ class StreamNode(Node, Generic[S]):
         source = Input(self, self._report, name, forms, handle)
         source.on_open = on_open
         self._inputs.append(source)
+        if silence != "normal":
+            self._awaited.append(source)
         self._diagnostics.watch(source, silence)
         chosen = getattr(self._settings, f"{name.removesuffix('_in')}_type", forms[0].short_name)
         for form in forms:
@@ -124,10 +127,12 @@ class StreamNode(Node, Generic[S]):
     def _discover(self) -> None:
         for source in self._inputs:
             source.discover()
-        if all(source.form for source in self._inputs):
+        # An input that is seldom used is looked for only once a second, from then on.
+        if all(source.form for source in self._awaited):
             self._discovery.cancel()
 
     def _tell(self) -> None:
+        self._discover()
         if self._now() == 0:
             self._report.warn(
                 "no_clock",

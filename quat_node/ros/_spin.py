@@ -9,7 +9,6 @@ lets only one callback run at a time, so the nodes need no locks of their own.
 from __future__ import annotations
 
 import threading
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -56,6 +55,7 @@ class _TwoLoops:
         self._executor = executor
         self._lock = threading.Lock()
         self._hidden = _Hidden()
+        self._wake = node.create_guard_condition(lambda: None, self._hidden)
         self._streams: tuple[list[Any], list[Any]] = ([], [])
         self._failure: BaseException | None = None
 
@@ -77,8 +77,9 @@ class _TwoLoops:
         with ExitStack() as stack:
             with self._lock:
                 streams = self._streams
-                wait_set = _internals.reused_wait_set(self._node.context, *streams, self._lock)
-                serve_once = stack.enter_context(wait_set) if any(streams) else _doze
+                serve_once = stack.enter_context(
+                    _internals.reused_wait_set(self._node.context, *streams, self._wake, self._lock)
+                )
             while streams is self._streams and not stopping():
                 serve_once()
 
@@ -110,7 +111,4 @@ class _TwoLoops:
             for entity in subscriptions + timers + events:
                 entity.callback_group = self._hidden
             self._streams = (subscriptions, timers)
-
-
-def _doze() -> None:
-    time.sleep(0.1)
+            self._wake.trigger()

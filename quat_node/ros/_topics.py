@@ -21,7 +21,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from quat_node.core._gate import Rejected
 from quat_node.core._report import Report
 from quat_node.core._samples import PoseSample
-from quat_node.ros._wire import Format, Reader, Values, Writer, pose_values, tf_writer
+from quat_node.ros._wire import Format, Reader, TfWriter, Values, Writer
 
 DEPTH = 100
 NO_TF = (
@@ -154,8 +154,7 @@ class TfOutput:
     def __init__(self, node: Any, report: Report, naming: str) -> None:
         self._report = report
         self._naming = naming
-        self._write = tf_writer().write
-        self._last_stamp = -1
+        self._write = TfWriter().write
         self._publisher = None
         if (tf_message := tf_message_class()) is None:
             report.warn("no_tf", NO_TF)
@@ -165,7 +164,7 @@ class TfOutput:
             )
 
     def send(self, link: PoseSample) -> None:
-        stamp, parent, child = link[:3]
+        _, parent, child, _, _, _ = link
         if self._publisher is None:
             self._report.warn("no_tf", NO_TF)
         elif not parent or parent == child:
@@ -174,7 +173,5 @@ class TfOutput:
                 f"no TF is published: the parent of {child!r} is {'itself' if parent else 'unnamed'}"
                 f"; {self._naming}",
             )
-        # tf2 ignores a repeated stamp, and every listener logs that it did.
-        elif stamp != self._last_stamp:
-            self._last_stamp = stamp
-            self._publisher.publish(self._write(stamp, parent, child, pose_values(link)))
+        elif data := self._write(link):
+            self._publisher.publish(data)

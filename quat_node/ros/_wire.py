@@ -8,12 +8,12 @@ from collections.abc import Callable
 from struct import Struct
 from typing import Any, NamedTuple
 
+from quat_node._algebra import ZERO
 from quat_node.core._gate import Rejected
-from quat_node.core._samples import SECOND, ImuSample, PoseSample, VectorSample
+from quat_node.core._samples import SECOND, ImuSample, PoseSample, VectorSample, quickly
 
 Values = tuple[float, ...]
 _BIG, _LITTLE = b"\x00\x00", b"\x00\x01"
-_tuple = tuple.__new__
 
 
 class Format(NamedTuple):
@@ -31,7 +31,7 @@ class Format(NamedTuple):
 
 def _imu(stamp: int, frame: str, _: str, v: Values) -> ImuSample:
     q = (v[3], v[0], v[1], v[2])
-    return _tuple(ImuSample, (stamp, frame, q, v[4:13], v[13:16], v[16:25], v[25:28], v[28:]))
+    return quickly(ImuSample, (stamp, frame, q, v[4:13], v[13:16], v[16:25], v[25:28], v[28:]))
 
 
 def _imu_as_pose(stamp: int, frame: str, _: str, v: Values) -> PoseSample:
@@ -44,11 +44,11 @@ def _quaternion(stamp: int, frame: str, _: str, v: Values) -> PoseSample:
 
 def _pose(stamp: int, frame: str, child: str, v: Values) -> PoseSample:
     q = (v[6], v[3], v[4], v[5])
-    return PoseSample(stamp, frame, child, q, (v[0], v[1], v[2]), v[7:43] or None)
+    return quickly(PoseSample, (stamp, frame, child, q, v[:3], v[7:43] or None))
 
 
 def _vector(stamp: int, frame: str, _: str, v: Values) -> VectorSample:
-    return VectorSample(stamp, frame, ((v[0], v[1], v[2]),), v[3:] or None)
+    return quickly(VectorSample, (stamp, frame, (v[:3],), v[3:] or None))
 
 
 def _vector_pair(stamp: int, frame: str, _: str, v: Values) -> VectorSample:
@@ -62,6 +62,7 @@ TWIST = Format("geometry_msgs/msg/TwistStamped", 1, 6, _vector_pair)
 QUATERNION = Format("geometry_msgs/msg/QuaternionStamped", 1, 4, _quaternion)
 POSE = Format("geometry_msgs/msg/PoseStamped", 1, 7, _pose)
 POSE_WITH_COVARIANCE = Format("geometry_msgs/msg/PoseWithCovarianceStamped", 1, 43, _pose)
+TRANSFORM = Format("geometry_msgs/msg/TransformStamped", 2, 7, _pose)
 
 ORIENTATIONS = (
     IMU._replace(build=_imu_as_pose),
@@ -69,7 +70,7 @@ ORIENTATIONS = (
     POSE,
     POSE_WITH_COVARIANCE,
     Format("nav_msgs/msg/Odometry", 2, 85, _pose),
-    Format("geometry_msgs/msg/TransformStamped", 2, 7, _pose),
+    TRANSFORM,
 )
 SETPOINTS = (
     POSE,
@@ -187,8 +188,18 @@ class Writer:
         self._pack = Struct(f"<{len(self._start)}s{header}{self._form.doubles}d").pack
 
 
-def tf_writer() -> Writer:
-    return Writer(ORIENTATIONS[-1], tf=True)
+class TfWriter:
+    def __init__(self) -> None:
+        self._write = Writer(TRANSFORM, tf=True).write
+        self._last_stamp = -1
+
+    def write(self, link: PoseSample) -> bytes | None:
+        """Return None for a repeated stamp: tf2 would ignore it, and every listener log that."""
+        stamp, parent, child, (w, x, y, z), position, _ = link
+        if stamp == self._last_stamp:
+            return None
+        self._last_stamp = stamp
+        return self._write(stamp, parent, child, (position or ZERO) + (x, y, z, w))
 
 
 def imu_values(sample: ImuSample) -> Values:
@@ -199,7 +210,7 @@ def imu_values(sample: ImuSample) -> Values:
 def pose_values(sample: PoseSample) -> Values:
     """Return position and xyzw, as Pose and Transform hold them."""
     w, x, y, z = sample.orientation
-    return (*(sample.position or (0.0, 0.0, 0.0)), x, y, z, w)
+    return (*(sample.position or ZERO), x, y, z, w)
 
 
 def vector_values(sample: VectorSample) -> Values:

@@ -2,6 +2,7 @@
 
 from quat_node.core._samples import PoseSample
 from quat_node.core._setpoints import SetpointStream
+from quat_node.core._ticks import Ticks
 from quat_node.ros import _wire
 from quat_node.ros._node import StreamNode
 from quat_node.ros._node_settings import SmoothNodeSettings
@@ -27,7 +28,8 @@ class SmoothNode(StreamNode[SmoothNodeSettings]):
             silence="unconnected",
             on_open=self._open_output,
         )
-        self._input("measured_in", _wire.ORIENTATIONS, self._stream.add_measured, silence="normal")
+        silence = "unconnected" if settings.start_from == "measured" else "normal"
+        self._input("measured_in", _wire.ORIENTATIONS, self._stream.add_measured, silence=silence)
         self._service("stop", self._stop)
         self._service("reset", self._reset)
 
@@ -39,19 +41,24 @@ class SmoothNode(StreamNode[SmoothNodeSettings]):
 
     def _open_output(self, form: _wire.Format) -> None:
         self._setpoint_out = self._output("setpoint_out", form)
-        self._timer = self.create_timer(1.0 / self._settings.rate, self._tick)
+        self._timer = self.create_timer(1.0 / self._settings.rate, self._on_timer)
         # An idle node costs nothing: the first setpoint starts the ticks.
         self._timer.cancel()
-        self._ticking = False
+        self._ticks: Ticks | None = None
 
     def _on_setpoint(self, sample: PoseSample) -> None:
-        self._stream.add_setpoint(sample, self._now())
-        if not self._ticking:
-            self._ticking = True
+        now = self._now()
+        self._stream.add_setpoint(sample, now)
+        if self._ticks is None:
             self._timer.reset()
+            self._ticks = Ticks(self._settings.rate, now)
 
-    def _tick(self) -> None:
-        if (result := self._stream.tick(self._now())) is None:
+    def _on_timer(self) -> None:
+        for stamp in self._ticks.up_to(self._now()) if self._ticks else ():
+            self._tick(stamp)
+
+    def _tick(self, stamp: int) -> None:
+        if (result := self._stream.tick(stamp)) is None:
             return
         pose, linear, angular = result
         output = self._setpoint_out
