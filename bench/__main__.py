@@ -4,7 +4,7 @@ import importlib
 from quat_node.tools._processes import isolate
 
 SPEED = ("nodes", "algebra", "bags")
-ACCURACY = ("fusion", "smoothing")
+OTHERS = ("cores", "fusion", "smoothing")
 
 parser = argparse.ArgumentParser(
     prog="./run bench", description="Prints the manual's tables. Keep the machine idle meanwhile."
@@ -12,7 +12,7 @@ parser = argparse.ArgumentParser(
 parser.add_argument(
     "suite",
     nargs="?",
-    choices=SPEED + ACCURACY,
+    choices=SPEED + OTHERS,
     help=f"one suite (default: {', '.join(SPEED)}); the last two need ../shared/data",
 )
 parser.add_argument("--repeats", type=int, default=3, help="runs of each timing (%(default)s)")

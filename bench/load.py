@@ -4,13 +4,13 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from bench.bags import turning_imu
+from bench.usage import cpu_seconds
 from quat_node.core._samples import SECOND
 from quat_node.ros import _wire
 from quat_node.ros._topics import message_class, tf_message_class
@@ -54,17 +54,6 @@ JOBS = {
         _wire.VECTOR,
     ),
 }
-
-
-def cpu_seconds(node: NodeProcess) -> float:
-    """Return the CPU time of all the process's threads."""
-    # The process's own CPU clock, as clock_getcpuclockid would name it.
-    return time.clock_gettime((~node.process.pid << 3) | 2)
-
-
-def resident_megabytes(node: NodeProcess) -> float:
-    status = Path(f"/proc/{node.process.pid}/status").read_text()
-    return int(status.split("VmRSS:")[1].split()[0]) / 1024
 
 
 @dataclass(frozen=True)
@@ -136,7 +125,11 @@ class Load:
             outputs.append(data)
             arrivals.append(arrival)
 
-        count, cpu, start = round(rate * seconds), cpu_seconds(node), time.perf_counter()
+        count, cpu, start = (
+            round(rate * seconds),
+            cpu_seconds(node.process.pid),
+            time.perf_counter(),
+        )
         for tick in range(count):
             if (pause := start + tick / rate - time.perf_counter()) > 0:
                 time.sleep(pause)
@@ -145,7 +138,7 @@ class Load:
         send_rate = count / (time.perf_counter() - start)
         if self._feeds[0].every == 1:
             self._drain(keep)
-        cpu, seconds = cpu_seconds(node) - cpu, time.perf_counter() - start
+        cpu, seconds = cpu_seconds(node.process.pid) - cpu, time.perf_counter() - start
         reader = _wire.Reader(self.form, "")
         stamps = np.array([reader.read(data).stamp for data in outputs])
         return Result(

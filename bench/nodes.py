@@ -14,7 +14,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from bench.load import Load, cpu_seconds, resident_megabytes
+from bench.load import Load
+from bench.usage import cpu_seconds, resident_megabytes
 from quat_node.tools._probe import Probe
 from quat_node.tools._processes import NodeProcess
 
@@ -104,7 +105,7 @@ def measure(name: str, relay: Path) -> list[float]:
             len(result.outputs) * result.send_rate / result.sent,
             *(1e6 * np.percentile(latencies, (50, 99))),
             startup,
-            resident_megabytes(node),
+            resident_megabytes(node.process.pid),
         ]
 
 
@@ -125,9 +126,9 @@ def idle_percent(job: str) -> float:
         probe.connect(node)
         # Past the first warning about silence.
         probe.wait_for(lambda: "silent" in node.log(), "the node to settle")
-        before = cpu_seconds(node)
+        before = cpu_seconds(node.process.pid)
         time.sleep(5.0)
-        return 100 * (cpu_seconds(node) - before) / 5.0
+        return 100 * (cpu_seconds(node.process.pid) - before) / 5.0
 
 
 def main(repeats: int, only: str = "") -> None:

@@ -1,4 +1,4 @@
-"""Parameter definitions as text: for --help, and for the manual's tables."""
+"""Parameter definitions as text for --help."""
 
 import textwrap
 
@@ -13,16 +13,6 @@ def parameter_help(settings: type[Settings]) -> str:
         entries += [f"  {name} (default: {definition.default_text})"]
         entries += textwrap.wrap(text, 96, initial_indent=" " * 6, subsequent_indent=" " * 6)
     return "\n".join(entries)
-
-
-def parameter_table(settings: type[Settings]) -> str:
-    rows = ["| Parameter | Default | Allowed | Live | Meaning |", "|---|---|---|---|---|"]
-    for name, each in settings.definitions().items():
-        live = "yes" if each.tunable else ""
-        rows += [
-            f"| `{name}` | {each.default_text} | {each.allowed} | {live} | {each.description} |"
-        ]
-    return "\n".join(rows)
 
 
 def node_help(command: str, summary: str) -> str:

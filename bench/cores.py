@@ -1,0 +1,84 @@
+"""A million messages through each core: memory must stay flat, and the norm exact."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+
+from bench.bags import turning_imu
+from bench.usage import resident_megabytes
+from quat_node.core._align import Aligner
+from quat_node.core._compose import Composer, ComposeSettings
+from quat_node.core._imu import ImuPipeline
+from quat_node.core._imu_settings import ImuSettings
+from quat_node.core._report import Report
+from quat_node.core._rotate import RotateSettings, rotate_sample
+from quat_node.core._samples import SECOND, PoseSample, VectorSample
+from quat_node.core._setpoints import SetpointStream
+from quat_node.core._smooth_settings import SetpointSettings
+
+COUNT, STEP = 1_000_000, SECOND // 1000
+MAX_GROWTH, MAX_NORM_ERROR = 2.0, 1e-12
+_LAP = [turning_imu(0, index * 4 * math.pi / 12_566) for index in range(12_566)]
+# Takes a message's number and stamp, and returns something that must have length 1.
+Core = Callable[[int, int], tuple[float, ...]]
+
+
+def _pose(index: int, stamp: int) -> PoseSample:
+    return PoseSample(stamp, "world", "", _LAP[index % len(_LAP)].orientation, (0.0, 1.0, 2.0))
+
+
+def _imu(source: str) -> Core:
+    settings = ImuSettings(target_frame="base", mount_roll=1.0, orientation_source=source)
+    update = ImuPipeline(settings, Report(), int).update
+    return lambda index, stamp: update(_LAP[index % len(_LAP)]._replace(stamp=stamp)).orientation
+
+
+def _smooth() -> Core:
+    stream = SetpointStream(SetpointSettings(max_angular_jerk=20), Report())
+
+    def step(index: int, stamp: int) -> tuple[float, ...]:
+        if index % 33 == 0:
+            stream.add_setpoint(_pose(index, stamp), stamp)
+        return stream.tick(stamp)[0].orientation
+
+    return step
+
+
+def _aligned(sample: Callable, serve: Callable) -> Core:
+    aligner = Aligner(ComposeSettings(), Report(), ("a", "b"))
+    aligner.add_pose(_pose(0, SECOND - STEP))
+
+    def step(index: int, stamp: int) -> tuple[float, ...]:
+        aligner.add_pose(_pose(index, stamp))
+        aligner.add_sample(sample(index, stamp - STEP // 2), 0)
+        (pair,) = aligner.ready(0)
+        return serve(*pair)
+
+    return step
+
+
+def main() -> None:
+    composer, settings = Composer(ComposeSettings(), Report()), RotateSettings()
+    cores = {
+        "imu": _imu("message"),
+        "imu, fusing": _imu("fusion"),
+        "smooth": _smooth(),
+        "compose": _aligned(_pose, lambda a, b: composer.compose(a, b).orientation),
+        "rotate": _aligned(
+            lambda _, stamp: VectorSample(stamp, "", ((0.6, 0.0, 0.8),)),
+            lambda *pair: rotate_sample(settings, Report(), *pair).vectors[0],
+        ),
+    }
+    print(f"| Core | µs a message | Growth, MB | Largest norm error |\n|{'---|' * 4}")
+    for name, core in cores.items():
+        worst, start = 0.0, time.perf_counter()
+        for index in range(COUNT):
+            worst = max(abs(math.hypot(*core(index, SECOND + index * STEP)) - 1), worst)
+            if index == COUNT // 10:
+                settled = resident_megabytes(os.getpid())
+        cost = 1e6 * (time.perf_counter() - start) / COUNT
+        growth = resident_megabytes(os.getpid()) - settled
+        print(f"| {name} | {cost:.0f} | {growth:.1f} | {worst:.0e} |", flush=True)
+        if not (growth < MAX_GROWTH and worst < MAX_NORM_ERROR):
+            raise SystemExit(f"{name} is over {MAX_GROWTH} MB or {MAX_NORM_ERROR}")
