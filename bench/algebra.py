@@ -22,8 +22,8 @@ def _seconds(calls: list[Call], number: int, repeats: int) -> list[float]:
     return list(np.min(runs, axis=0) / number)
 
 
-def _cells(times: list[float], scale: float) -> str:
-    return " | ".join("" if np.isnan(each) else f"{each * scale:.3g}" for each in times)
+def _cells(times: list[float], scale: float, style: str = ".3g") -> str:
+    return " | ".join("" if np.isnan(each) else format(each * scale, style) for each in times)
 
 
 def _scalars(repeats: int) -> None:
@@ -36,7 +36,7 @@ def _scalars(repeats: int) -> None:
         quaternion.quaternion(*q.wxyz),
         quaternion.quaternion(0, *v),
     )
-    # transforms3d gets its own arrays and plain tuples, and the quicker of the two counts.
+    # transforms3d returns arrays but is quicker on tuples, so both are shown.
     rows: dict[str, list[Call]] = {
         "product": [
             lambda: p * q,
@@ -60,9 +60,8 @@ def _scalars(repeats: int) -> None:
             lambda: quaternion.slerp_evaluate(c, d, 0.3),
         ],
     }
-    print(
-        "| µs a call | quat_node | transforms3d, arrays | transforms3d, tuples | SciPy | numpy-quaternion | Lead, arrays | Lead, tuples |"
-    )
+    peers = "transforms3d, arrays | transforms3d, tuples | SciPy | numpy-quaternion"
+    print(f"| µs a call | quat_node | {peers} | Lead, arrays | Lead, tuples |")
     print(f"|{'---|' * 8}")
     for name, calls in rows.items():
         times = _seconds(calls, 2000, 5 * repeats)
@@ -74,25 +73,29 @@ def _batches(repeats: int) -> None:
     rng = np.random.default_rng(0)
     a, b = (Rotation.from_quat(rng.normal(size=(COUNT, 4))) for _ in range(2))
     p, q, v, t = a.as_quat(), b.as_quat(), rng.normal(size=(COUNT, 3)), rng.random(COUNT)
-    matrices, path = a.as_matrix(), Slerp([0, 1], a[:2])
-    # SciPy's objects are built beforehand, so its normalising is not counted; ours is.
+    matrices, load = a.as_matrix(), Rotation.from_quat
+    path = Slerp([0, 1], a[:2])
+    # Ours, SciPy from and to arrays as ours is, and SciPy with its objects built beforehand.
     rows: dict[str, list[Call]] = {
-        "product": [lambda: batch.multiply_xyzw(p, q), lambda: a * b],
-        "conjugate": [lambda: batch.conjugate_xyzw(p), a.inv],
-        "rotate": [lambda: batch.rotate_xyzw(p, v), lambda: a.apply(v)],
-        "to matrix": [lambda: batch.to_matrix_xyzw(p), a.as_matrix],
+        "product": [
+            lambda: batch.multiply_xyzw(p, q),
+            lambda: (load(p) * load(q)).as_quat(),
+            lambda: a * b,
+        ],
+        "conjugate": [lambda: batch.conjugate_xyzw(p), lambda: load(p).inv().as_quat(), a.inv],
+        "rotate": [lambda: batch.rotate_xyzw(p, v), lambda: load(p).apply(v), lambda: a.apply(v)],
+        "to matrix": [lambda: batch.to_matrix_xyzw(p), lambda: load(p).as_matrix(), a.as_matrix],
         "from matrix": [
             lambda: batch.from_matrix_xyzw(matrices),
-            lambda: Rotation.from_matrix(matrices),
+            lambda: Rotation.from_matrix(matrices).as_quat(),
+            None,
         ],
-        "SLERP": [lambda: batch.slerp_xyzw(p[0], p[1], t), lambda: path(t)],
+        "SLERP": [lambda: batch.slerp_xyzw(p[0], p[1], t), lambda: path(t).as_quat(), None],
     }
-    print("\n| ms for a million | quat_node.batch | SciPy | Lead |\n|---|---|---|---|")
+    print("\n| ms for a million | quat_node.batch | SciPy, arrays | SciPy, ready objects |")
+    print(f"|{'---|' * 4}")
     for name, calls in rows.items():
-        times = _seconds(calls, 1, repeats)
-        print(
-            f"| {name} | {' | '.join(f'{1e3 * each:.0f}' for each in times)} | {times[1] / times[0]:.1f} |"
-        )
+        print(f"| {name} | {_cells(_seconds(calls, 1, repeats), 1e3, '.0f')} |")
 
 
 def main(repeats: int) -> None:

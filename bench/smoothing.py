@@ -86,8 +86,8 @@ def compare(name: str) -> dict[str, Array]:
         errors = np.degrees([recording.error(outputs, shift) for shift in (0, lag)])
         rms = np.sqrt(np.mean(acceleration**2) * 3)
         print(
-            f"| {name} | {label} | {recording.lag(outputs):.3f} | {errors[0]:.2f} | {errors[1]:.2f} "
-            f"| {peak(velocity):.2f} | {peak(acceleration):.1f} | {rms:.2f} |"
+            f"| {name} | {label} | {recording.lag(outputs):.3f} | {errors[0]:.2f} "
+            f"| {errors[1]:.2f} | {peak(velocity):.2f} | {peak(acceleration):.1f} | {rms:.2f} |"
         )
         velocities[label] = velocity
     return velocities

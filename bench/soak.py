@@ -59,9 +59,8 @@ def soak(seconds: float) -> bool:
         for job, (_, node, tally) in rigs.items():
             memory = resident_megabytes(node.process.pid)
             growth = memory - settled[job]
-            print(
-                f"| {job}_node | {tally.outputs} | {memory:.1f} | {growth:.1f} | {tally.worst:.0e} |"
-            )
+            cells = f"{tally.outputs} | {memory:.1f} | {growth:.1f} | {tally.worst:.0e}"
+            print(f"| {job}_node | {cells} |")
             flowing = tally.outputs > 0.9 * seconds * (100 if job == "smooth" else RATE)
             good &= (
                 flowing and growth < MAX_GROWTH and tally.worst < MAX_NORM_ERROR and not node.stop()

@@ -147,10 +147,8 @@ class Aligner(Generic[T]):
             remedy = "they are on different clocks: give both publishers the same use_sim_time"
         elif age < 0.0:
             remedy = f"{poses} does not reach back that far; if this lasts, synchronise the clocks"
-        self._report.drop(
-            "stale" if age > 0.0 else "too_old",
-            f"{poses} is {abs(age):.3f} s {'behind' if age > 0.0 else 'ahead of'} {samples}; {remedy}",
-        )
+        reason, side = ("stale", "behind") if age > 0.0 else ("too_old", "ahead of")
+        self._report.drop(reason, f"{poses} is {abs(age):.3f} s {side} {samples}; {remedy}")
         return None
 
     def _forget(self) -> None:

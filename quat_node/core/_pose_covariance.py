@@ -33,7 +33,7 @@ def propagate(
         # An Imu has only the rotation's block.
         size = 6 if len(own) == 36 else 3
         jacobian = lever[:, -size:]
-        added = jacobian @ np.array(own).reshape(size, size) @ jacobian.T
+        added: Array = jacobian @ np.array(own).reshape(size, size) @ jacobian.T
         if not inverted:
             return added if carried is None else added + _turned(q, carried)
         total = added if carried is None else added + carried

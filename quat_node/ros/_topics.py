@@ -168,10 +168,7 @@ class TfOutput:
         if self._publisher is None:
             self._report.warn("no_tf", NO_TF)
         elif not parent or parent == child:
-            self._report.warn(
-                "tf_refused",
-                f"no TF is published: the parent of {child!r} is {'itself' if parent else 'unnamed'}"
-                f"; {self._naming}",
-            )
+            fault = f"the parent of {child!r} is {'itself' if parent else 'unnamed'}"
+            self._report.warn("tf_refused", f"no TF is published: {fault}; {self._naming}")
         elif data := self._write(link):
             self._publisher.publish(data)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Final
 
 from rosbags.rosbag2 import StoragePlugin, Writer
 
@@ -16,7 +16,7 @@ from quat_node.tools._bags.bag import typestore
 Outgoing = tuple[str, int, bytes]
 
 # The oldest version of the bag format that rosbags writes, and so the most widely read.
-BAG_VERSION = 8
+BAG_VERSION: Final = 8
 
 
 def refuse_existing(path: Path | None) -> None:

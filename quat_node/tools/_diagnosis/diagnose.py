@@ -85,7 +85,7 @@ def _check_mount(acceleration: Array, diagnosis: Diagnosis) -> None:
         remedy += " If the sensor is upright and its driver uses FRD axes, set input_axes to frd."
     diagnosis.suggest(
         "mount_not_level",
-        f"Gravity is {tilt:.1f} degrees from the sensor's z axis: roll {roll:.1f}, pitch {pitch:.1f}.",
+        f"Gravity is {tilt:.1f} degrees from the z axis: roll {roll:.1f}, pitch {pitch:.1f}.",
         remedy,
         target_frame="base_link",
         mount_roll=f"{roll:.1f} deg",

@@ -16,6 +16,7 @@ from quat_node.ros import _wire
 MAX_SAMPLES = 2_000_000
 FIELDS = ("orientation", "angular_velocity", "linear_acceleration")
 _MAX_KINDS = 100
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Motion:
     times: Array
     period: float
     wxyz: Array | None
-    has_orientation: Array
+    has_orientation: Mask
     gyro: Array | None
     acceleration: Array | None
 
@@ -64,7 +65,7 @@ class Recording:
     def stamps(self) -> NDArray[np.int64]:
         return np.array(self._stamps, dtype=np.int64)
 
-    def fields(self) -> tuple[list[Array], Array]:
+    def fields(self) -> tuple[list[Array], Mask]:
         """Return the quaternions (wxyz), gyro and acceleration, and their absent flags."""
         table = np.frombuffer(self._rows).reshape(-1, 13)
         return [table[:, :4], table[:, 4:7], table[:, 7:10]], table[:, 10:] > 0
@@ -76,7 +77,7 @@ class Recording:
         clock = stamps if advancing else np.array(self._arrivals, dtype=np.int64)
         return np.asarray((clock - clock[0]) / SECOND)
 
-    def bad_rows(self) -> Array:
+    def bad_rows(self) -> Mask:
         values, absent = self.fields()
         bad = [~(np.abs(each) <= MAX_VALUE).all(axis=1) for each in values]
         return np.asarray((np.array(bad).T & ~absent).any(axis=1))
