@@ -33,22 +33,6 @@ _Order = list[int]
 _WXYZ, _XYZW = [0, 1, 2, 3], [3, 0, 1, 2]
 # Temporaries of this many rows stay in the processor's cache.
 _BLOCK = 4096
-_PAIRS = [(i, j) for i in range(4) for j in range(i, 4)]
-# Each matrix entry as a sum of the products ww, wx, wy, wz, xx, xy, xz, yy, yz, zz.
-_ENTRIES = np.array(
-    [
-        [1, 0, 0, 0, 1, 0, 0, -1, 0, -1],
-        [0, 0, 0, -2, 0, 2, 0, 0, 0, 0],
-        [0, 0, 2, 0, 0, 0, 2, 0, 0, 0],
-        [0, 0, 0, 2, 0, 2, 0, 0, 0, 0],
-        [1, 0, 0, 0, -1, 0, 0, 1, 0, -1],
-        [0, -2, 0, 0, 0, 0, 0, 0, 2, 0],
-        [0, 0, -2, 0, 0, 0, 2, 0, 0, 0],
-        [0, 2, 0, 0, 0, 0, 0, 0, 2, 0],
-        [1, 0, 0, 0, -1, 0, 0, -1, 0, 1],
-    ],
-    dtype=np.float64,
-).T
 
 
 def multiply_wxyz(p: ArrayLike, q: ArrayLike) -> Array:
@@ -80,11 +64,11 @@ def rotate_xyzw(q: ArrayLike, v: ArrayLike) -> Array:
 
 
 def to_matrix_wxyz(q: ArrayLike) -> Array:
-    return _to_matrix(*_quaternions(q, _WXYZ))
+    return _square(_blockwise(_to_matrix, list(range(9)), _quaternions(q, _WXYZ)))
 
 
 def to_matrix_xyzw(q: ArrayLike) -> Array:
-    return _to_matrix(*_quaternions(q, _XYZW))
+    return _square(_blockwise(_to_matrix, list(range(9)), _quaternions(q, _XYZW)))
 
 
 def from_matrix_wxyz(matrix: ArrayLike) -> Array:
@@ -123,6 +107,10 @@ def _vectors(v: ArrayLike) -> tuple[Array, _Order]:
 def _matrices(matrix: ArrayLike) -> tuple[Array, _Order]:
     array = _checked(matrix, (3, 3), "matrices")
     return array.reshape((*array.shape[:-2], 9)), list(range(9))
+
+
+def _square(rows: Array) -> Array:
+    return rows.reshape((*rows.shape[:-1], 3, 3))
 
 
 def _blockwise(
@@ -198,20 +186,17 @@ def _rotate(q: _Columns, v: _Columns) -> _Columns:
     return [a + w * b + c for a, b, c in zip(v, t, _cross(r, t), strict=True)]
 
 
-def _to_matrix(q: Array, order: _Order) -> Array:
-    """Form the ten products of components, and let one matrix product lay out the entries."""
-    table = q.reshape(-1, 4)
-    result, products = np.empty((len(table), 9)), np.empty((10, _BLOCK))
-    with np.errstate(all="ignore"):
-        for start in range(0, len(table), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            columns, squared = _scaled([table[rows, i].copy() for i in order])
-            k = 1.0 / squared
-            divided, block = [k * column for column in columns], products[:, : len(k)]
-            for row, (i, j) in zip(block, _PAIRS, strict=True):
-                np.multiply(divided[i], columns[j], out=row)
-            np.matmul(block.T, _ENTRIES, out=result[rows])
-    return result.reshape((*q.shape[:-1], 3, 3))
+def _to_matrix(q: _Columns) -> _Columns:
+    (w, x, y, z), squared = _scaled(q)
+    k = 2.0 / squared
+    kx, ky, kz = k * x, k * y, k * z
+    xx, yy, zz = kx * x, ky * y, kz * z
+    xy, xz, yz, wx, wy, wz = kx * y, kx * z, ky * z, kx * w, ky * w, kz * w
+    return [
+        1.0 - yy - zz, xy - wz, xz + wy,
+        xy + wz, 1.0 - xx - zz, yz - wx,
+        xz - wy, yz + wx, 1.0 - xx - yy,
+    ]  # fmt: skip
 
 
 def _from_matrix(m: _Columns) -> _Columns:
