@@ -1,5 +1,7 @@
 """Real nodes over real DDS, and rclpy's own message objects to talk to them."""
 
+import itertools
+
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.srv import SetParametersAtomically
@@ -42,6 +44,20 @@ class Ros(Probe):
 
     def more(self, messages, count=1):
         return self.collect(messages, len(messages) + count)
+
+    def repeat(self, inputs, outputs, good=bool):
+        """Publish each topic's `make(t)` with ever later stamps, until an output is good."""
+        sources = [(self.publisher(type(make(1)), name), make) for name, make in inputs.items()]
+        times = itertools.count(1)
+
+        def answered():
+            t = next(times)
+            for source, make in sources:
+                source.publish(make(t))
+            return self.spin_until(lambda: any(map(good, outputs)), 0.2)
+
+        self.wait_for(answered, "a good output", 60)
+        return next(filter(good, outputs))
 
     def trigger(self, node, service):
         return self.call(Trigger, f"{node.name}/{service}")

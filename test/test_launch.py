@@ -64,19 +64,8 @@ def generate_test_description():
 
 class TestOutputs(unittest.TestCase):
     def answer(self, kind, topic, inputs, good):
-        """Repeat the inputs, with later stamps, until an output satisfies `good`."""
         with closing(Ros("fast")) as ros:
-            outputs, sent = ros.record(kind, topic), iter(range(1, 10**6))
-            sources = [(ros.publisher(type(make(1)), name), make) for name, make in inputs.items()]
-
-            def answered():
-                t = next(sent)
-                for source, make in sources:
-                    source.publish(make(t))
-                return ros.spin_until(lambda: any(map(good, outputs)), 0.2)
-
-            ros.wait_for(answered, topic, 60)
-            return next(filter(good, outputs))
+            return ros.repeat(inputs, ros.record(kind, topic), good)
 
     def test_imu_takes_the_file_and_the_arguments_win(self):
         out = self.answer(Imu, "/robot/imu_out", {"/raw": lambda t: imu_message(imu(t))}, bool)

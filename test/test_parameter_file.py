@@ -43,6 +43,8 @@ def test_variants_give_the_same_values(tmp_path, capsys, content):
         (CLEAN + "\tinput_world: ned\n", "line 6"),
         (CLEAN + "    input_world: up\n", "line 6: parameter input_world is 'up'"),
         (CLEAN + "    input_world: [a\n", "line 6"),
+        (CLEAN + "    mount_roll:\n", "line 6: a name has no value"),
+        (CLEAN.replace("use_mag: ", "use_mag:\xa0"), "line 4 has a no-break space"),
         (CLEAN + "    \x01", "line 6"),
         (CLEAN.encode("latin-1"), "line 5: this value is not UTF-8"),
         ("\ngravity: 3\n", "line 2: expected a node name"),

@@ -93,7 +93,7 @@ class Diagnostics:
                 self.report.warn(f"silent_{source.name}", f"{source.topic} is silent: {why}")
 
     def _on_problem(self, key: str, problem: Problem) -> None:
-        """Log at once, then ever more rarely while the problem lasts."""
+        """Log at once, then ever more rarely while the problem lasts; a mere note only once."""
         now = time.monotonic()
         history = self._histories.get(key) or self._histories.setdefault(key, _History())
         if now - history.raised > _LONGEST_PAUSE:
@@ -111,3 +111,4 @@ class Diagnostics:
             logger.warning(problem.text)
         else:
             logger.info(problem.text)
+            history.pause = math.inf

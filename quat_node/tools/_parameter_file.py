@@ -75,6 +75,9 @@ def _document(text: str) -> yaml.Node | None:
         mark, start = error.problem_mark, error.context_mark
         since = f", {error.context} from line {start.line + 1}" if start else ""
         fault = f"{error.problem}{since}; check quotes, colons, and indent with spaces"
+        if "\xa0" in text:
+            line = text.count("\n", 0, text.index("\xa0")) + 1
+            fault += f" (line {line} has a no-break space)"
         raise _Broken(mark.line + 1 if mark else 1, fault) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
@@ -122,6 +125,8 @@ def _sections(node: yaml.Node, name: str, seen: set[int]) -> Iterator[tuple[str,
 def _scalar(node: yaml.Node) -> object:
     if not isinstance(node, yaml.ScalarNode):
         return ["..."]
+    if not node.value and not node.style:
+        raise _Broken(_line(node), 'a name has no value; give one, or "" for an empty text')
     if "\ufffd" in node.value:
         raise _Broken(_line(node), "this value is not UTF-8; save the file as UTF-8")
     return node.value

@@ -1,0 +1,69 @@
+"""Extreme but allowed input: no exception, and nothing that is not finite or not unit."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from helpers import ns, pose, raw_imu
+from pipeline import Pipeline
+
+from quat_node import Quaternion
+from quat_node.core._gate import Rejected
+from quat_node.core._report import Report
+from quat_node.core._samples import ABSENT, VectorSample
+from quat_node.core._setpoints import SetpointStream
+from quat_node.core._smooth_settings import SetpointSettings, SmootherSettings
+
+
+def wild(rng, size):
+    scale = rng.choice([0, 5e-324, 1e-160, 1e-9, 1, 1, 1, 10, 1e3, 1e11])
+    return tuple((scale * rng.choice([0, 1, 1, -1], size) * rng.choice([1, rng.random()])).tolist())
+
+
+def test_fusion():
+    pytest.importorskip("vqf")
+    for seed in range(150):
+        rng, pipeline, t = (
+            np.random.default_rng(seed),
+            Pipeline(use_mag=True, remove_gravity=True),
+            100.0,
+        )
+        intervals = rng.choice([0, 1e-9, 1e-5, 1e-3, 0.01, 0.3, 0.99, 50, -5], 1 + seed % 4)
+        for _ in range(600):
+            t = max(t + rng.choice(intervals), 1)
+            if seed % 2:
+                with suppress(Rejected):
+                    pipeline.update_mag(VectorSample(ns(t), "imu", (wild(rng, 3),)))
+            for out in pipeline.feed([raw_imu(t, gyro=wild(rng, 3), acceleration=wild(rng, 3))]):
+                assert all(math.isfinite(value) for field in out[2:] for value in field), seed
+                assert abs(math.hypot(*out.orientation) - 1) < 1e-12, seed
+        settled = pipeline.feed(raw_imu(t + 10 + i / 25) for i in range(1000))[-1]
+        assert settled.orientation_covariance is not ABSENT
+        assert Quaternion.from_wxyz(settled.orientation).rotate((0, 0, 1))[2] > 0.99, seed
+
+
+def test_smoother():
+    def tuning(rng):
+        return {
+            name: min(rng.choice([0, 1e-300, 1e-6, 0.1, 1, 50, 1e9]), each.bounds[1])
+            for name, each in SmootherSettings.definitions().items()
+        }
+
+    for seed in range(600):
+        rng, now = np.random.default_rng(seed), ns(100)
+        stream = SetpointStream(SetpointSettings(**tuning(rng)), Report())
+        for _ in range(100):
+            now += ns(rng.choice([1e-9, 1e-4, 0.01, 0.01, 0.09, 5]))
+            act = rng.random()
+            if act < 0.4:
+                q = Quaternion.from_rotation_vector(wild(rng, 3))
+                stream.add_setpoint(pose(0, q, wild(rng, 3)), now)
+            elif act < 0.45:
+                stream.configure(SetpointSettings(**tuning(rng)))
+            elif act < 0.5:
+                stream.stop()
+            if result := stream.tick(now):
+                out, linear, angular = result
+                assert all(map(math.isfinite, out.position + linear + angular)), seed
+                assert abs(math.hypot(*out.orientation) - 1) < 1e-12, seed

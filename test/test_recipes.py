@@ -1,0 +1,82 @@
+"""Runs the commands of docs/recipes.md as they are written."""
+
+import re
+import shlex
+from pathlib import Path
+
+from geometry_msgs.msg import PoseStamped, QuaternionStamped, WrenchStamped
+from helpers import ns, pose, program, rpy, same
+from live import pose_message, put, stamped, wxyz, xyz
+from nav_msgs.msg import Odometry
+from pytest import approx
+from sensor_msgs.msg import Imu
+from tf2_msgs.msg import TFMessage
+
+PAGE = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text(encoding="utf-8")
+
+
+def run(ros, heading, inputs, kind, topic):
+    block = re.search(rf"## {heading}.*?```bash\n(.*?)```", PAGE, re.DOTALL)[1]
+    for line in block.replace("\\\n", "").splitlines():
+        *start, executable = shlex.split(line)[:4]
+        assert start == ["ros2", "run", "quat_node"]
+        command = executable.removesuffix("_node")
+        ros.start(command, program=[*program(), command, *shlex.split(line)[4:], "--"])
+    return ros.repeat(inputs, ros.record(kind, topic))
+
+
+def stream(kind, q, *position, **frames):
+    return lambda t: pose_message(pose(t, q, position or None, **frames), kind)
+
+
+def test_every_recipe_has_a_test_here():
+    assert PAGE.count("\n## ") == Path(__file__).read_text().count("= run" + "(") == 5
+
+
+def test_pose_to_tf(fast_ros):
+    inputs = {"/odom": stream(Odometry, rpy(yaw=30), 1, 2, 0, parent="odom")}
+    (link,) = run(fast_ros, "Any pose", inputs, TFMessage, "/tf").transforms
+    assert (link.header.frame_id, link.child_frame_id) == ("odom", "base_link")
+    assert xyz(link.transform.translation) == (1, 2, 0) and same(
+        wxyz(link.transform.rotation), rpy(yaw=30)
+    )
+
+
+def test_camera(fast_ros):
+    inputs = {
+        "/odom": stream(Odometry, rpy(yaw=90), 1, 0, 0, child="base"),
+        "/gimbal/pose": stream(PoseStamped, rpy(pitch=90), 0.5, 0, 1, parent="base"),
+    }
+    out = run(fast_ros, "A camera", inputs, PoseStamped, "/camera/pose")
+    assert xyz(out.pose.position) == approx((1, 0.5, 0.9)) and same(
+        wxyz(out.pose.orientation), rpy(0, 90, 90)
+    )
+
+
+def test_joint(fast_ros):
+    inputs = {
+        "/upper/imu": stream(Imu, rpy(0, 20, 70), child="upper"),
+        "/lower/imu": stream(Imu, rpy(0, 55, 70), child="lower"),
+    }
+    out = run(fast_ros, "The angle", inputs, PoseStamped, "/joint")
+    assert same(wxyz(out.pose.orientation), rpy(pitch=35)) and out.header.frame_id == "upper"
+
+
+def test_world_heading(fast_ros):
+    inputs = {
+        "/imu/data": stream(Imu, rpy(yaw=96), child="base"),
+        "/target": stream(QuaternionStamped, rpy()),
+    }
+    out = run(fast_ros, "Holding", inputs, PoseStamped, "/gimbal/command")
+    assert same(wxyz(out.pose.orientation), rpy(yaw=-96)) and out.header.frame_id == "base"
+
+
+def test_force(fast_ros):
+    def wrench(t):
+        message = stamped(WrenchStamped(), ns(t), "tool")
+        put(message.wrench.force, (0, 0, 5))
+        return message
+
+    inputs = {"/tool/pose": stream(PoseStamped, rpy(180)), "/wrench": wrench}
+    out = run(fast_ros, "A force", inputs, WrenchStamped, "/wrench_world")
+    assert xyz(out.wrench.force) == approx((0, 0, -5)) and out.header.frame_id == "world"
