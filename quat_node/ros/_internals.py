@@ -41,6 +41,11 @@ def parameter_overrides(node: Any) -> dict[str, Any]:
     return {name: given.value for name, given in getattr(node, "_parameter_overrides", {}).items()}
 
 
+def bytes_publisher(publisher: Any) -> Callable[[bytes], None]:
+    """Return `publish` without its per-call type checks."""
+    return getattr(publisher.handle, "publish_raw", publisher.publish)
+
+
 @contextmanager
 def reused_wait_set(
     context: Any, subscriptions: Sequence[Any], timers: Sequence[Any], wake: Any, lock: Any

@@ -64,7 +64,7 @@ class StreamNode(Node, Generic[S]):
         # On the steady clock, so that they go on while a simulation is paused.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._discovery = self.create_timer(_DISCOVERY_SECONDS, self._discover, clock=steady)
-        self._housekeeping += [self._discovery, self.create_timer(1.0, self._tell, clock=steady)]
+        self._housekeeping.append(self.create_timer(1.0, self._tell, clock=steady))
         self._discover()
 
     def _check_topics(self) -> None:
@@ -128,8 +128,9 @@ class StreamNode(Node, Generic[S]):
         for source in self._inputs:
             source.discover()
         # An input that is seldom used is looked for only once a second, from then on.
-        if all(source.form for source in self._awaited):
+        if all(source.form for source in self._awaited) and not self._discovery.is_canceled():
             self._discovery.cancel()
+            self._housekeeping.append(self._discovery)
 
     def _tell(self) -> None:
         self._discover()

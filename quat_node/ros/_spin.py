@@ -101,8 +101,10 @@ class _TwoLoops:
     def _claim_streams(self) -> None:
         """Take every subscription and timer that is not housekeeping, /clock included."""
         node = self._node
+        # Each entry of the wait set costs time at every message, so an input earns its place.
+        left = node._housekeeping + [each.subscription for each in node._inputs if not each.received]
         subscriptions, timers = (
-            [entity for entity in entities if entity not in node._housekeeping]
+            [entity for entity in entities if entity not in left]
             for entities in (node.subscriptions, node.timers)
         )
         if (subscriptions, timers) != self._streams:

@@ -21,6 +21,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from quat_node.core._gate import Rejected
 from quat_node.core._report import Report
 from quat_node.core._samples import PoseSample
+from quat_node.ros._internals import bytes_publisher
 from quat_node.ros._wire import Format, Reader, TfWriter, Values, Writer
 
 DEPTH = 100
@@ -72,6 +73,7 @@ class Input:
         self.topic: str = node.resolve_topic_name(name)
         self.received = 0
         self.form: Format | None = None
+        self.subscription: Any = None
         self.on_open: Callable[[Format], None] | None = None
         self._node = node
         self._report = report
@@ -85,7 +87,7 @@ class Input:
         message_type = message_class(form.type_name)
         self._read = Reader(form, self.topic, partial(recode, message_type)).read
         qos = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._subscription = self._node.create_subscription(
+        self.subscription = self._node.create_subscription(
             message_type, self.name, self._receive, qos, qos_overriding_options=_OVERRIDES, raw=True
         )
 
@@ -111,7 +113,7 @@ class Input:
             return f"its publisher has another type, {other}, not {' or '.join(wanted)}; {remedy}"
         if self.form is None:
             return None
-        asked = self._subscription.qos_profile
+        asked = self.subscription.qos_profile
         verdicts = [qos_check_compatible(each.qos_profile, asked) for each in matching]
         if any(verdict != QoSCompatibility.ERROR for verdict, _ in verdicts):
             return None
@@ -132,6 +134,10 @@ class Input:
             self._report.drop(rejected.reason, rejected.text)
 
 
+def _publisher(node: Any, message_type: Any, name: str) -> Any:
+    return node.create_publisher(message_type, name, DEPTH, qos_overriding_options=_OVERRIDES)
+
+
 class Output:
     """One reliable publisher."""
 
@@ -139,12 +145,11 @@ class Output:
         self.form = form
         self.published = 0
         self._write = Writer(form).write
-        self.publisher = node.create_publisher(
-            message_class(form.type_name), name, DEPTH, qos_overriding_options=_OVERRIDES
-        )
+        self.publisher = _publisher(node, message_class(form.type_name), name)
+        self._publish = bytes_publisher(self.publisher)
 
     def send(self, stamp: int, frame: str, values: Values) -> None:
-        self.publisher.publish(self._write(stamp, frame, "", values))
+        self._publish(self._write(stamp, frame, "", values))
         self.published += 1
 
 
@@ -155,20 +160,18 @@ class TfOutput:
         self._report = report
         self._naming = naming
         self._write = TfWriter().write
-        self._publisher = None
+        self._publish: Callable[[bytes], None] | None = None
         if (tf_message := tf_message_class()) is None:
             report.warn("no_tf", NO_TF)
         else:
-            self._publisher = node.create_publisher(
-                tf_message, "/tf", DEPTH, qos_overriding_options=_OVERRIDES
-            )
+            self._publish = bytes_publisher(_publisher(node, tf_message, "/tf"))
 
     def send(self, link: PoseSample) -> None:
         _, parent, child, _, _, _ = link
-        if self._publisher is None:
+        if self._publish is None:
             self._report.warn("no_tf", NO_TF)
         elif not parent or parent == child:
             fault = f"the parent of {child!r} is {'itself' if parent else 'unnamed'}"
             self._report.warn("tf_refused", f"no TF is published: {fault}; {self._naming}")
         elif data := self._write(link):
-            self._publisher.publish(data)
+            self._publish(data)
