@@ -11,7 +11,7 @@ from pipeline import Pipeline
 
 from bench.recordings import TRIALS, broad
 from quat_node import Quaternion, batch
-from quat_node.core._samples import ABSENT, UNKNOWN
+from quat_node.core._samples import ABSENT, UNKNOWN, VectorSample
 from quat_node.ros import _wire
 from quat_node.tools._diagnosis import render
 from quat_node.tools._diagnosis.diagnose import diagnose
@@ -215,6 +215,21 @@ def test_the_command_and_its_files(tmp_path):
     result = json.loads(cli("check", bag, "--json").stdout)
     assert result["parameters"] == FAULTS and result["topic"] == "/" + hostile
     assert cli("check", write_bag(tmp_path / "clean", {"/imu": waved()})).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("yaw", "found"), [(0, set()), (-90, {"heading_from_north"}), (130, {"heading_not_magnetic"})]
+)
+def test_a_magnetometer_tells_where_the_heading_is_zero(tmp_path, yaw, found):
+    clean = waved()
+    attitudes = [Quaternion.from_wxyz(each.orientation) for each in clean]
+    topics = {"/imu": [], "/mag": []}
+    for sample, q in zip(clean, attitudes, strict=True):
+        topics["/imu"].append(sample._replace(orientation=(rpy(yaw=yaw) * q).wxyz))
+        topics["/mag"].append(VectorSample(sample.stamp, "imu", (q.rotate_inverse((0, 2, -4)),)))
+    result = json.loads(cli("check", write_bag(tmp_path / "bag", topics), "--json").stdout)
+    assert {finding["id"] for finding in result["findings"]} == found
+    assert not result["parameters"] and not result["undecided"]
 
 
 def test_novatel(data):

@@ -236,6 +236,15 @@ def test_a_dropout_of_the_drivers_orientation_keeps_the_heading():
     assert outputs[-1].orientation_covariance == KNOWN
 
 
+@pytest.mark.parametrize("late", ["magnetometer", "driver"])
+def test_a_tare_on_start_waits_for_the_first_real_heading(late):
+    pipeline, q = Pipeline(use_mag=late == "magnetometer", tare_on_start="heading"), rpy(yaw=120)
+    pipeline.update(raw_imu(1, q))
+    pipeline.update_mag(VectorSample(ns(1.01), "imu", (q.rotate_inverse(FIELD),)))
+    out = pipeline.update((imu if late == "driver" else raw_imu)(1.01, q))
+    assert degrees_between(out.orientation, rpy()) < 1e-6
+
+
 def test_one_wild_value_does_not_spoil_the_filter():
     pipeline = Pipeline()
     stream = [raw_imu(t, TILTED) for t in times(2)]

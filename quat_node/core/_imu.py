@@ -83,7 +83,8 @@ class ImuPipeline:
         self._untared: Quat | None = None
         self._tare: Tare | None = None
         self._tare_due = self._settings.tare_on_start != "none"
-        self._tared_on_start = False
+        # What gave the heading when `tare_on_start` acted; empty after any other tare.
+        self._start_heading = ""
         self._source = "none"
         if self._settings.orientation_source == "fusion" or self._settings.use_mag:
             self._fused = FusedAttitude(self._report, self._make_filter)
@@ -96,12 +97,12 @@ class ImuPipeline:
         """Zero the `heading` or the `full` attitude; False if there is none yet."""
         if self._untared is not None:
             self._tare = Tare(kind, self._untared)
-            self._tare_due = self._tared_on_start = False
+            self._tare_due, self._start_heading = False, ""
         return self._untared is not None
 
     def clear_tare(self) -> None:
         self._tare = None
-        self._tare_due = self._tared_on_start = False
+        self._tare_due, self._start_heading = False, ""
 
     def status(self) -> dict[str, str]:
         fusion = self._fused.fusion if self._fused and self._source == "fusion" else None
@@ -216,7 +217,7 @@ class ImuPipeline:
                     "fused; set orientation_source to fusion or message to decide this yourself",
                 )
                 self._from_driver = None
-                self._tare_due = self._tare_due or self._tared_on_start
+                self._tare_due = self._tare_due or bool(self._start_heading)
         return bool(test.evidence)
 
     def _fuse(
@@ -270,9 +271,16 @@ class ImuPipeline:
         return acceleration
 
     def _tared(self, q: Quat, covariance: Mat3) -> tuple[Quat, Mat3]:
-        if self._tare is None or self._tare_due:
+        fusion = self._fused and self._fused.fusion
+        heading = "known" if self._source == "message" or (fusion and fusion.has_field) else "gyro"
+        # The first real heading comes as a jump, which would undo a tare made before it.
+        if (
+            self._tare is None
+            or self._tare_due
+            or (self._start_heading, heading) == ("gyro", "known")
+        ):
             self._tare = Tare(self._settings.tare_on_start, q)
-            self._tare_due, self._tared_on_start = False, True
+            self._tare_due, self._start_heading = False, heading
         if not self._in_body:
             covariance = self._tare.covariance.apply(covariance)
         return multiply(self._tare.q_tared_world, q), covariance

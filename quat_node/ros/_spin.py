@@ -102,7 +102,9 @@ class _TwoLoops:
         """Take every subscription and timer that is not housekeeping, /clock included."""
         node = self._node
         # Each entry of the wait set costs time at every message, so an input earns its place.
-        left = node._housekeeping + [each.subscription for each in node._inputs if not each.received]
+        left = node._housekeeping + [
+            each.subscription for each in node._inputs if not each.received
+        ]
         subscriptions, timers = (
             [entity for entity in entities if entity not in left]
             for entities in (node.subscriptions, node.timers)

@@ -23,13 +23,16 @@ def run(options: Namespace) -> int:
     if options.live:
         from quat_node.tools._listen import listen
 
-        recording = _record(options.live, listen(options.live, options.duration), plot)
+        heard = ((time, data, True) for time, data in listen(options.live, options.duration))
+        recording = _record(options.live, heard, plot)
     else:
         from quat_node.tools._bags.bag import open_bag
 
         with open_bag(options.bag) as bag:
             topic = bag.choose(_wire.IMU, options.topic, "--topic")
-            recording = _record(topic.name, bag.read(topic), plot)
+            fields = bag.of_type(_wire.MAGNETIC_FIELD)
+            messages = bag.read_with_field(topic, fields[0] if len(fields) == 1 else None)
+            recording = _record(topic.name, messages, plot)
     diagnosis = diagnose(recording)
     print(render.as_json(diagnosis) if options.json else render.as_text(diagnosis))
     if options.params:
@@ -41,13 +44,17 @@ def run(options: Namespace) -> int:
     return diagnosis.exit_code
 
 
-def _record(topic: str, messages: Iterable[tuple[int, bytes]], plot: ImuPlot | None) -> Recording:
+def _record(
+    topic: str, messages: Iterable[tuple[int, bytes, bool]], plot: ImuPlot | None
+) -> Recording:
     recording = Recording(topic)
-    for time, data in messages:
+    for time, data, is_imu in messages:
         if len(recording) == MAX_SAMPLES:
             warn(f"only the first {MAX_SAMPLES} messages are checked")
             break
-        if (sample := recording.add(time, data)) and plot is not None:
+        if not is_imu:
+            recording.add_field(data)
+        elif (sample := recording.add(time, data)) and plot is not None:
             plot.add(sample)
     return recording
 

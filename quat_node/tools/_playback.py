@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from quat_node.core._imu_settings import ImuSettings
 from quat_node.ros import _wire
-from quat_node.tools._bags.bag import Bag, in_time_order
+from quat_node.tools._bags.bag import Bag
 from quat_node.tools._terminal import warn
 
 
@@ -24,9 +24,4 @@ class Playback:
         self.total = self.imu.messages + (self.mag.messages if self.mag else 0)
 
     def __iter__(self) -> Iterator[tuple[int, bytes, bool]]:
-        """Give the time, the message, and whether it is the IMU's."""
-        streams = [((time, data, True) for time, data in self.bag.read(self.imu))]
-        if self.mag is not None:
-            # First on a tie, so that fusion has it for the IMU sample of the same moment.
-            streams.insert(0, ((time, data, False) for time, data in self.bag.read(self.mag)))
-        return in_time_order(list(streams))
+        return self.bag.read_with_field(self.imu, self.mag)

@@ -85,12 +85,20 @@ class Bag:
             ]
             convert = _from_ros1 if isinstance(storage, Ros1File) else _from_ros2
             try:
-                for time, data in in_time_order(streams):
+                for time, data in _in_time_order(streams):
                     yield time, convert(data, topic.type_name)
             # A file can open well and still be broken inside, in any decoder's own way.
             except Exception as error:
                 self._tell_of(file, str(error) or type(error).__name__)
             self._tell_of(file, storage.damage)
+
+    def read_with_field(self, imu: Topic, field: Topic | None) -> Iterator[tuple[int, bytes, bool]]:
+        """Give the time, the message, and whether it is the IMU's."""
+        streams: list[Iterator[Any]] = [((time, data, True) for time, data in self.read(imu))]
+        if field is not None:
+            # First on a tie, so that fusion has it for the IMU sample of the same moment.
+            streams.insert(0, ((time, data, False) for time, data in self.read(field)))
+        return _in_time_order(streams)
 
     def static_links(self) -> Iterator[PoseSample]:
         for topic in self.static_topics():
@@ -115,7 +123,7 @@ class Bag:
             warn(f"{file} is cut off or damaged ({damage}); using what can be read")
 
 
-def in_time_order(streams: list[Iterator[Any]]) -> Iterator[Any]:
+def _in_time_order(streams: list[Iterator[Any]]) -> Iterator[Any]:
     """Merge streams of tuples that start with a time; ties go to the earlier stream."""
     return streams[0] if len(streams) == 1 else iter(heapq.merge(*streams, key=itemgetter(0)))
 

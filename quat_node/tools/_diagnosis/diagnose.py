@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from quat_node.batch import Array
-from quat_node.tools._diagnosis import hygiene, orientation, physics, units
+from quat_node.tools._diagnosis import heading, hygiene, orientation, physics, units
 from quat_node.tools._diagnosis.findings import Diagnosis
 from quat_node.tools._diagnosis.recording import Motion, Recording
 
@@ -25,7 +25,7 @@ def diagnose(recording: Recording) -> Diagnosis:
     # Wild values are findings of their own, not reasons for NumPy to complain.
     with np.errstate(all="ignore"):
         if len(motion.times) >= MIN_SAMPLES and motion.period:
-            _check_physics(motion, diagnosis)
+            _check_physics(motion, recording.field_pairs(), diagnosis)
         else:
             diagnosis.undecided.append("Units and conventions: too few usable samples or times.")
         orientation.check_presence(recording, diagnosis)
@@ -36,7 +36,7 @@ def diagnose(recording: Recording) -> Diagnosis:
     return diagnosis
 
 
-def _check_physics(motion: Motion, diagnosis: Diagnosis) -> None:
+def _check_physics(motion: Motion, field_pairs: Array, diagnosis: Diagnosis) -> None:
     if orientation.check_placeholder(motion, diagnosis):
         motion = dataclasses.replace(motion, wxyz=None)
     wxyz, gyro = motion.wxyz, motion.gyro
@@ -59,12 +59,9 @@ def _check_physics(motion: Motion, diagnosis: Diagnosis) -> None:
 
     if wxyz is not None:
         tilt_errors = {each: fit.tilt_error for each, fit in fits.items()} if has_gravity else {}
-        diagnosis.judged &= orientation.check_reading(tilt_errors, misfits, diagnosis)
-        diagnosis.undecided.append(
-            "Where heading zero points (ENU or NWU): that takes a magnetometer or a known "
-            "direction. Point the sensor's x axis east: yaw should be 0. If it is -90 degrees, "
-            "set input_world to nwu."
-        )
+        reading = orientation.check_reading(tilt_errors, misfits, diagnosis)
+        diagnosis.judged &= reading is not None
+        heading.check_heading(field_pairs, reading, diagnosis)
     if acceleration is not None:
         rates = None if gyro is None else gyro * (scale or 1.0)
         still = physics.still_windows(motion, rates, acceleration)

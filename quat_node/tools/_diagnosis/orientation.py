@@ -97,8 +97,8 @@ def check_placeholder(motion: Motion, diagnosis: Diagnosis) -> bool:
 
 def check_reading(
     tilt_errors: dict[Reading, float], misfits: dict[Reading, float], diagnosis: Diagnosis
-) -> bool:
-    """Judge by gravity, by the gyro, or by both. Return whether one reading was proved."""
+) -> Reading | None:
+    """Judge by gravity, by the gyro, or by both. Return the reading, if only one fits."""
     fitting = READINGS
     if tilt_errors:
         fitting = [each for each in fitting if tilt_errors[each] < MAX_TILT_ERROR]
@@ -138,7 +138,7 @@ def check_reading(
     if open_names:
         why = RECORD_MOTION if tilt_errors else "That takes an acceleration that holds gravity."
         diagnosis.undecided.append(f"{', '.join(open_names)}: more than one value fits. {why}")
-    return len(fitting) == 1
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def gyro_misfits(turns: physics.Turns, wxyz: Array, scale: float) -> dict[Reading, float]:

@@ -2,6 +2,7 @@
 
 from array import array
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from quat_node._algebra import Mat3
 from quat_node.batch import Array
 from quat_node.core._gate import MAX_VALUE, Rejected
-from quat_node.core._samples import SECOND, ImuSample
+from quat_node.core._samples import SECOND, ImuSample, VectorSample
 from quat_node.ros import _wire
 
 MAX_SAMPLES = 2_000_000
@@ -38,6 +39,9 @@ class Recording:
         self.frames: Counter[str] = Counter()
         self.covariances: list[Counter[Mat3]] = [Counter() for _ in FIELDS]
         self._read = _wire.Reader(_wire.IMU, topic).read
+        self._read_field = _wire.Reader(_wire.MAGNETIC_FIELD, "").read
+        self._newest: ImuSample | None = None
+        self._pairs = array("d")
         self._stamps, self._arrivals, self._rows = array("q"), array("q"), array("d")
 
     def __len__(self) -> int:
@@ -49,6 +53,7 @@ class Recording:
         except Rejected:
             self.malformed += 1
             return None
+        self._newest = sample
         self._stamps.append(sample.stamp)
         self._arrivals.append(min(arrival, 2**63 - 1))
         covariances = (sample[3], sample[5], sample[7])
@@ -61,6 +66,17 @@ class Recording:
             if len(seen) < _MAX_KINDS or covariance in seen or len(self) % _MAX_KINDS == 0:
                 seen[covariance] += 1
         return sample
+
+    def add_field(self, data: bytes) -> None:
+        """Pair a magnetometer message with the newest orientation, if they share their axes."""
+        imu = self._newest
+        with suppress(Rejected):
+            field: VectorSample = self._read_field(data)
+            if imu and imu.orientation_covariance[0] != -1.0 and field.frame in ("", imu.frame):
+                self._pairs.extend((*imu.orientation, *field.vectors[0]))
+
+    def field_pairs(self) -> Array:
+        return np.array(self._pairs).reshape(-1, 7)
 
     def stamps(self) -> NDArray[np.int64]:
         return np.array(self._stamps, dtype=np.int64)
