@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from collections.abc import Callable
 
 from bench.bags import turning_imu
@@ -70,15 +69,14 @@ def main() -> None:
             lambda *pair: rotate_sample(settings, Report(), *pair).vectors[0],
         ),
     }
-    print(f"| Core | µs a message | Growth, MB | Largest norm error |\n|{'---|' * 4}")
+    print(f"| Core | Growth, MB | Largest norm error |\n|{'---|' * 3}")
     for name, core in cores.items():
-        worst, start = 0.0, time.perf_counter()
+        worst = 0.0
         for index in range(COUNT):
             worst = max(abs(math.hypot(*core(index, SECOND + index * STEP)) - 1), worst)
             if index == COUNT // 10:
                 settled = resident_megabytes(os.getpid())
-        cost = 1e6 * (time.perf_counter() - start) / COUNT
         growth = resident_megabytes(os.getpid()) - settled
-        print(f"| {name} | {cost:.0f} | {growth:.1f} | {worst:.0e} |", flush=True)
+        print(f"| {name} | {growth:.1f} | {worst:.0e} |", flush=True)
         if not (growth < MAX_GROWTH and worst < MAX_NORM_ERROR):
             raise SystemExit(f"{name} is over {MAX_GROWTH} MB or {MAX_NORM_ERROR}")

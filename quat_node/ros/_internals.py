@@ -43,7 +43,8 @@ def parameter_overrides(node: Any) -> dict[str, Any]:
 
 def bytes_publisher(publisher: Any) -> Callable[[bytes], None]:
     """Return `publish` without its per-call type checks."""
-    return getattr(publisher.handle, "publish_raw", publisher.publish)
+    publish: Callable[[bytes], None] = getattr(publisher.handle, "publish_raw", publisher.publish)
+    return publish
 
 
 @contextmanager

@@ -103,7 +103,8 @@ def check_covariances(recording: Recording, diagnosis: Diagnosis) -> None:
         if faulty and (index or present.any()):
             diagnosis.suggest(
                 f"{name}_covariance",
-                f"The covariance of {name} is {_fault(faulty)}: "
+                f"In {recording.covariances[index][faulty]} or more messages the covariance of "
+                f"{name} is {_fault(faulty)}: "
                 f"[{', '.join(f'{value:.3g}' for value in faulty)}].",
                 f"Estimators such as robot_localization need one. Set {name}_stddev from the "
                 "data sheet; the value suggested is only typical.",
