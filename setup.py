@@ -17,6 +17,7 @@ ROS = [
     "ros-ament-package==0.17.2",
     "ros-ament-cmake-include-directories==2.7.3",
     "ros-ament-cmake-libraries==2.7.3",
+    "catkin-pkg",
     "cmake>=3.22,<4",
     "ninja",
     "setuptools",
