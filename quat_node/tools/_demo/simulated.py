@@ -69,9 +69,10 @@ def _run() -> Streams:
             probe.wait_for(partial(probe.node.count_publishers, name), name)
         print(f"Simulating {_SECONDS:g} s of a robot with a sideways NED IMU", flush=True)
         simulated.run(lambda t: t > _SECONDS)
+        end = simulated.start + int((_SECONDS - 0.5) * SECOND)
         for topic, messages in recorded.items():
             if topic != "fused" or len(nodes) > 4:
-                probe.wait_for(partial(len, messages), f"output on {topic}", 5.0)
+                probe.wait_for(partial(_reaches, end, topic, messages), f"output on {topic}")
         for process in processes:
             process.process.terminate()
     streams = {}
@@ -79,6 +80,10 @@ def _run() -> Streams:
         samples = map(_wire.Reader(_RECORDED[topic], topic).read, messages)
         streams[topic] = [((each.stamp - simulated.start) / SECOND, each) for each in samples]
     return streams
+
+
+def _reaches(stamp: int, topic: str, messages: list[bytes]) -> bool:
+    return bool(messages) and _wire.Reader(_RECORDED[topic], topic).read(messages[-1]).stamp > stamp
 
 
 def _attitudes(stream: list[tuple[float, Any]]) -> list[tuple[float, Quaternion]]:
