@@ -85,8 +85,9 @@ def stop_on_signals() -> Callable[[], bool]:
 
 
 def _run_tool(command: str, arguments: list[str]) -> int:
-    # So that SIGTERM, like Ctrl-C, unwinds and cleans up.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Both unwind and clean up, also in a background job, which inherits SIGINT as ignored.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     from quat_node.tools._arguments import parse
 
     options = parse(command, _TOOLS[command], arguments)
