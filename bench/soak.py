@@ -47,7 +47,8 @@ def soak(seconds: float) -> bool:
         start, ticks = time.perf_counter(), round(seconds * RATE)
         for tick in range(ticks):
             time.sleep(max(0.0, start + tick / RATE - time.perf_counter()))
-            for load, _, tally in rigs.values():
+            for load, node, tally in rigs.values():
+                node.check_alive()
                 load.take(tally.add)
                 load.send(RATE)
             if tick == ticks // 10:
