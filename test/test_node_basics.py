@@ -147,6 +147,14 @@ def test_it_falls_back_where_rclpy_lacks_a_call(fast_ros):
     )
 
 
+def test_a_write_that_dds_refuses_is_counted(fast_ros):
+    node = ImuNode(context=fast_ros.context)
+    node.destroy_publisher(node._imu_out.publisher)
+    node._on_imu(imu())
+    assert node._report.drops == {"publish_failed": 1} and node._imu_out.published == 0
+    node.destroy_node()
+
+
 def test_the_classes_work_in_a_users_own_executor(fast_ros):
     options = {"context": fast_ros.context}
     nodes = [

@@ -138,19 +138,30 @@ def _publisher(node: Any, message_type: Any, name: str) -> Any:
     return node.create_publisher(message_type, name, DEPTH, qos_overriding_options=_OVERRIDES)
 
 
+def _count_failure(report: Report, name: str, error: RuntimeError) -> None:
+    """A write that the middleware refuses costs one message, not the node."""
+    text = f"DDS did not take a message for {name} ({error}); check the machine's load"
+    report.drop("publish_failed", text)
+
+
 class Output:
     """One reliable publisher."""
 
     def __init__(self, node: Any, name: str, form: Format) -> None:
         self.form = form
         self.published = 0
+        self._name = name
+        self._report: Report = node._report
         self._write = Writer(form).write
         self.publisher = _publisher(node, message_class(form.type_name), name)
         self._publish = bytes_publisher(self.publisher)
 
     def send(self, stamp: int, frame: str, values: Values) -> None:
-        self._publish(self._write(stamp, frame, "", values))
-        self.published += 1
+        try:
+            self._publish(self._write(stamp, frame, "", values))
+            self.published += 1
+        except RuntimeError as error:
+            _count_failure(self._report, self._name, error)
 
 
 class TfOutput:
@@ -174,4 +185,7 @@ class TfOutput:
             fault = f"the parent of {child!r} is {'itself' if parent else 'unnamed'}"
             self._report.warn("tf_refused", f"no TF is published: {fault}; {self._naming}")
         elif data := self._write(link):
-            self._publish(data)
+            try:
+                self._publish(data)
+            except RuntimeError as error:
+                _count_failure(self._report, "/tf", error)
