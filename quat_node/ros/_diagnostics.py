@@ -10,7 +10,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from quat_node.core._report import Level, Problem, Report
-from quat_node.ros._topics import Input
+from quat_node.ros._topics import Input, count_refused_write
 
 _SHOWN_SECONDS = 3.0
 _SILENT_SECONDS = 1.9
@@ -78,7 +78,10 @@ class Diagnostics:
         )
         message = DiagnosticArray(status=[status])
         message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(message)
+        try:
+            self._publisher.publish(message)
+        except RuntimeError as error:
+            count_refused_write(self.report, "/diagnostics", error)
 
     def _listen(self, watched: _Watched, now: float) -> None:
         source = watched.source

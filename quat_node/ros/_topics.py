@@ -138,7 +138,7 @@ def _publisher(node: Any, message_type: Any, name: str) -> Any:
     return node.create_publisher(message_type, name, DEPTH, qos_overriding_options=_OVERRIDES)
 
 
-def _count_failure(report: Report, name: str, error: RuntimeError) -> None:
+def count_refused_write(report: Report, name: str, error: RuntimeError) -> None:
     """A write that the middleware refuses costs one message, not the node."""
     text = f"DDS did not take a message for {name} ({error}); check the machine's load"
     report.drop("publish_failed", text)
@@ -161,7 +161,7 @@ class Output:
             self._publish(self._write(stamp, frame, "", values))
             self.published += 1
         except RuntimeError as error:
-            _count_failure(self._report, self._name, error)
+            count_refused_write(self._report, self._name, error)
 
 
 class TfOutput:
@@ -188,4 +188,4 @@ class TfOutput:
             try:
                 self._publish(data)
             except RuntimeError as error:
-                _count_failure(self._report, "/tf", error)
+                count_refused_write(self._report, "/tf", error)
