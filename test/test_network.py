@@ -1,4 +1,4 @@
-"""A publisher and a node on two hosts, which are network namespaces made here."""
+"""Nodes on two hosts, which are network namespaces made here, with ROS's usual discovery."""
 
 import os
 import shutil
@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, closing
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from quat_node.tools._processes import NodeProcess
 
-# Sends for at most two minutes, and prints the stamp of each answer.
+# Both run for at most two minutes, and print the stamp of each answer.
 DRIVER = """
 import time
 from helpers import imu
@@ -25,74 +27,116 @@ for _ in range(2400):
     source.publish(imu_message(imu(time.time())))
     probe.spin_until(lambda: False, 0.05)
 """
+CONTROLLER = """
+from geometry_msgs.msg import PoseStamped
+from live import stamp_of
+from quat_node.tools._probe import Probe
+probe = Probe("controller")
+source = probe.publisher(PoseStamped, "/setpoint_in", 10)
+probe.listen(PoseStamped, "/setpoint_out", lambda message: print(stamp_of(message), flush=True))
+for _ in range(240):
+    source.publish(PoseStamped())
+    probe.spin_until(lambda: False, 0.5)
+"""
+ROBOT, LAPTOP = (f"quat{os.getpid()}{side}" for side in "ab")
+# Shared memory would bypass the link.
+REMOTE = "FASTDDS_BUILTIN_TRANSPORTS=UDPv4"
 
 
 def ip(command):
     subprocess.run(["ip", *command.split()], check=True)
 
 
-@pytest.fixture
-def hosts():
-    names = [f"quat{os.getpid()}{side}" for side in "ab"]
-    with ExitStack() as stack:
-        for name in names:
-            if not shutil.which("ip") or subprocess.run(["ip", "netns", "add", name]).returncode:
-                pytest.skip("making a network namespace takes root and iproute2")
-            stack.callback(ip, f"netns delete {name}")
-        ip(f"link add wire netns {names[0]} type veth peer name wire netns {names[1]}")
-        for number, name in enumerate(names, 1):
-            ip(f"-n {name} address add 192.0.2.{number}/24 dev wire")
-            ip(f"-n {name} link set lo up")
-            ip(f"-n {name} link set wire up")
-            ip(f"-n {name} route add 224.0.0.0/4 dev wire")
-        yield names
+def plug_in(host):
+    ip(f"-n {host} link set wire up")
+    ip(f"-n {host} route add 224.0.0.0/4 dev wire")
 
 
-def on(host):
-    # Shared memory would bypass the link.
-    settings = ["ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET", "FASTDDS_BUILTIN_TRANSPORTS=UDPv4"]
-    return [
-        "ip",
-        "netns",
-        "exec",
-        host,
-        "env",
-        "-u",
-        "ROS_LOCALHOST_ONLY",
-        *settings,
-        sys.executable,
-    ]
+def python_on(host, *settings):
+    usual = ["-u", "ROS_LOCALHOST_ONLY", "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET"]
+    return ["ip", "netns", "exec", host, "env", *usual, *settings, sys.executable]
 
 
-def test_output_resumes_after_the_link_is_cut_and_restored(hosts, tmp_path, request):
-    answers = tmp_path / "answers"
+class Network:
+    def __init__(self, stack, folder):
+        self.stack, self.folder = stack, folder
 
-    def wait_for(condition, seconds=60):
-        deadline = time.monotonic() + seconds
-        while not condition():
-            assert time.monotonic() < deadline, node.log()
-            time.sleep(0.05)
+    def start(self, command, *settings, **parameters):
+        program = [*python_on(ROBOT, *settings), "-m", "quat_node", command]
+        self.node = NodeProcess(command, parameters, program=program)
+        return self.stack.enter_context(closing(self.node))
 
-    def stamps():
-        return [int(line) / 1e9 for line in answers.read_text().split("\n")[:-1]]
-
-    with ExitStack() as stack:
-        node = NodeProcess("imu", program=[*on(hosts[1]), "-m", "quat_node", "imu"])
-        stack.enter_context(closing(node))
-        output = stack.enter_context(answers.open("w"))
-        driver = subprocess.Popen(
-            [*on(hosts[0]), "-c", DRIVER], stdout=output, cwd=request.path.parent
+    def client(self, host, script, *settings):
+        """Return its process once it has an answer, and a function for the answers' times."""
+        answers = self.folder / str(len(list(self.folder.iterdir())))
+        process = subprocess.Popen(
+            [*python_on(host, *settings), "-c", script],
+            stdout=self.stack.enter_context(answers.open("w")),
+            cwd=Path(__file__).parent,
         )
-        stack.callback(driver.wait)
-        stack.callback(driver.kill)
-        wait_for(stamps)
-        known = len(node.log())
-        ip(f"-n {hosts[0]} link set wire down")
-        cut = time.time()
-        # Until DDS has given up on the other host, which is the harder case.
-        wait_for(lambda: "silent" in node.log()[known:] and time.time() > cut + 25)
-        assert max(stamps()) < cut
-        ip(f"-n {hosts[0]} link set wire up")
-        ip(f"-n {hosts[0]} route add 224.0.0.0/4 dev wire")
-        wait_for(lambda: max(stamps()) > cut + 25)
-        assert node.stop() == 0
+        self.stack.callback(process.wait)
+        self.stack.callback(process.kill)
+
+        def times():
+            return [int(line) / 1e9 for line in answers.read_text().split("\n")[:-1]]
+
+        self.wait_for(times)
+        return process, times
+
+    def wait_for(self, condition):
+        deadline = time.monotonic() + 60
+        while not condition():
+            assert time.monotonic() < deadline, self.node.log()
+            time.sleep(0.01)
+
+    def more(self, times, count):
+        wanted = len(times()) + count
+        self.wait_for(lambda: len(times()) >= wanted)
+
+
+@pytest.fixture
+def network(tmp_path):
+    with ExitStack() as stack:
+        for host in (ROBOT, LAPTOP):
+            if not shutil.which("ip") or subprocess.run(["ip", "netns", "add", host]).returncode:
+                pytest.skip("making a network namespace takes root and iproute2")
+            stack.callback(ip, f"netns delete {host}")
+        ip(f"link add wire netns {ROBOT} type veth peer name wire netns {LAPTOP}")
+        for number, host in enumerate((ROBOT, LAPTOP), 1):
+            ip(f"-n {host} address add 192.0.2.{number}/24 dev wire")
+            ip(f"-n {host} link set lo up")
+            plug_in(host)
+        yield Network(stack, tmp_path)
+
+
+def test_output_resumes_after_the_link_is_cut_and_restored(network):
+    node = network.start("imu")
+    _, times = network.client(LAPTOP, DRIVER, REMOTE)
+    known = len(node.log())
+    ip(f"-n {LAPTOP} link set wire down")
+    cut = time.time()
+    # Until DDS has given up on the other host, which is the harder case.
+    network.wait_for(lambda: "silent" in node.log()[known:] and time.time() > cut + 25)
+    assert max(times()) < cut
+    plug_in(LAPTOP)
+    network.wait_for(lambda: max(times()) > cut + 25)
+    assert node.stop() == 0
+
+
+def test_a_subscriber_out_of_reach_does_not_stall_the_smoother(network):
+    # Packets queue for each address apart, and two full queues overfill a default socket.
+    ip(f"-n {LAPTOP} address add 192.0.2.3/24 dev wire")
+    network.start("smooth", rate=500)
+    others = [network.client(ROBOT, CONTROLLER, *each)[1] for each in ([], [REMOTE])]
+    network.client(LAPTOP, CONTROLLER, REMOTE)
+    # As when it leaves the Wi-Fi: the robot's own link stays up.
+    ip(f"-n {LAPTOP} address flush dev wire")
+    ip(f"-n {ROBOT} neighbour flush dev wire")
+    network.more(others[0], 2500)
+    assert max(np.diff(times()).max() for times in others) < 0.5
+
+
+def test_the_users_own_choice_of_transport_stands(network):
+    node = network.start("imu", "FASTDDS_BUILTIN_TRANSPORTS=UDPv4")
+    network.client(ROBOT, DRIVER)
+    assert "/dev/shm/fast" not in Path(f"/proc/{node.process.pid}/maps").read_text()

@@ -156,14 +156,18 @@ def test_a_stalled_subscriber_does_not_stall_it(ros):
         ros.publisher(PoseStamped, "/setpoint_in"),
         ros.record(PoseStamped, "/setpoint_out"),
     )
-    ros.start("smooth", source, rate=500)
+    node = ros.start("smooth", source, rate=500)
     reliable = {"qos_overrides./setpoint_out.subscription.reliability": "reliable"}
     listener = ros.start("compose", remaps={"a_in": "/setpoint_out"}, use_b=False, **reliable)
     source.publish(pose_message(pose(0)))
     ros.wait_for(lambda: int(ros.status(listener).get("received", 0)), "the listener")
+    # Frozen while idle: inside a shared-memory read it would hold a lock of Fast DDS's.
+    assert ros.trigger(node, "reset").success
+    ros.problem(listener, "sends nothing")
     listener.process.send_signal(signal.SIGSTOP)
     try:
         outputs.clear()
+        source.publish(pose_message(pose(0)))
         # Far more than the publisher's history and the transport's buffers hold.
         ros.more(outputs, 4000)
     finally:

@@ -1,5 +1,6 @@
 """One node as a process, from `rclpy.init` to a clean exit."""
 
+import os
 import re
 from collections.abc import Callable
 from typing import Any
@@ -12,10 +13,17 @@ from quat_node._errors import UserError
 from quat_node.ros._node import StreamNode
 from quat_node.ros._spin import spin
 
+# Packets for a host that has left the network fill Fast DDS's socket, and every write then waits
+# for seconds. These are its usual transports, with a roomier socket that never waits.
+_TRANSPORTS = "DEFAULT?sockets_size=1MB&non_blocking=true"
+_WITHOUT_TRANSPORT_OPTIONS = ("humble", "iron")
+
 
 def run_node(
     node_type: type[StreamNode[Any]], arguments: list[str], stopping: Callable[[], bool]
 ) -> None:
+    if os.environ.get("ROS_DISTRO") not in _WITHOUT_TRANSPORT_OPTIONS:
+        os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", _TRANSPORTS)
     try:
         # rclpy's own handlers shut the context down under a running callback.
         rclpy.init(
