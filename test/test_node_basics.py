@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import time
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu
 
 from quat_node._errors import UserError
+from quat_node.core._report import Report
 from quat_node.ros._node_settings import NODES
+from quat_node.ros._output import Sender
 from quat_node.ros.compose_node import ComposeNode
 from quat_node.ros.imu_node import ImuNode
 
@@ -147,12 +150,31 @@ def test_it_falls_back_where_rclpy_lacks_a_call(fast_ros):
     )
 
 
-def test_a_write_that_dds_refuses_is_counted(fast_ros):
+@pytest.mark.parametrize("topic", ["/imu_out", "/tf", "/diagnostics"])
+def test_a_write_that_dds_refuses_is_counted(fast_ros, topic):
     node = ImuNode(context=fast_ros.context)
-    node.destroy_publisher(node._imu_out.publisher)
+    node.destroy_publisher(next(each for each in node.publishers if each.topic_name == topic))
     node._on_imu(imu())
-    assert node._report.drops == {"publish_failed": 1} and node._imu_out.published == 0
+    node._tell()
+    assert node._report.drops == {"publish_failed": 1}
+    assert topic in node._report.problems["publish_failed"].text
+    assert node._imu_out.sender.published == (topic != "/imu_out")
     node.destroy_node()
+
+
+def test_a_brief_refusal_loses_nothing_and_a_lasting_one_is_not_waited_for():
+    refusals, tries, report = {b"brief": 3, b"lasting": 99, b"still": 99, b"again": 1}, [], Report()
+
+    def publish(data):
+        tries.append(data)
+        if tries.count(data) <= refusals.get(data, 0):
+            raise RuntimeError
+
+    sender = Sender(publish, "/out", report)
+    for data in (b"brief", b"lasting", b"still", b"good", b"again"):
+        sender.send(data)
+    assert Counter(tries) == {b"brief": 4, b"lasting": 11, b"still": 1, b"good": 1, b"again": 2}
+    assert (sender.published, report.drops) == (3, {"publish_failed": 2})
 
 
 def test_the_classes_work_in_a_users_own_executor(fast_ros):

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.serialization import serialize_message
 
 from quat_node.core._report import Level, Problem, Report
-from quat_node.ros._topics import Input, count_refused_write
+from quat_node.ros._input import Input
+from quat_node.ros._output import sender_for
 
 _SHOWN_SECONDS = 3.0
 _SILENT_SECONDS = 1.9
@@ -26,10 +28,7 @@ class _History:
 
 @dataclass
 class _Watched:
-    """`silence` is `fault`, `unconnected` (a quiet publisher is normal) or `normal`."""
-
     source: Input
-    silence: str
     heard: float
     count: int = 0
     rate: float = 0.0
@@ -42,11 +41,12 @@ class Diagnostics:
         self._histories: dict[str, _History] = {}
         self._watched: list[_Watched] = []
         self._last_tick = time.monotonic()
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._sender = sender_for(publisher, self.report)
 
-    def watch(self, source: Input, silence: str) -> None:
+    def watch(self, source: Input) -> None:
         """Count an input; the first one's rate is the node's `input_rate`."""
-        self._watched.append(_Watched(source, silence, time.monotonic()))
+        self._watched.append(_Watched(source, time.monotonic()))
 
     def publish(self, published: int, extra: dict[str, str]) -> None:
         now = time.monotonic()
@@ -78,10 +78,7 @@ class Diagnostics:
         )
         message = DiagnosticArray(status=[status])
         message.header.stamp = self._node.get_clock().now().to_msg()
-        try:
-            self._publisher.publish(message)
-        except RuntimeError as error:
-            count_refused_write(self.report, "/diagnostics", error)
+        self._sender.send(serialize_message(message))
 
     def _listen(self, watched: _Watched, now: float) -> None:
         source = watched.source
@@ -89,11 +86,8 @@ class Diagnostics:
         watched.rate = fresh / (now - self._last_tick)
         if fresh:
             watched.heard = now
-        elif watched.silence != "normal" and now - watched.heard > _SILENT_SECONDS:
-            why = source.why_silent()
-            if why or watched.silence == "fault":
-                why = why or "its publisher is connected but sends nothing; check that node"
-                self.report.warn(f"silent_{source.name}", f"{source.topic} is silent: {why}")
+        elif now - watched.heard > _SILENT_SECONDS and (why := source.why_silent()):
+            self.report.warn(f"silent_{source.name}", f"{source.topic} is silent: {why}")
 
     def _on_problem(self, key: str, problem: Problem) -> None:
         """Log at once, then ever more rarely while the problem lasts; a mere note only once."""

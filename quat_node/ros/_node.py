@@ -13,8 +13,9 @@ from std_srvs.srv import Trigger
 from quat_node._errors import UserError
 from quat_node.ros import _parameters
 from quat_node.ros._diagnostics import Diagnostics
+from quat_node.ros._input import Input, Need
 from quat_node.ros._node_settings import NodeSettings
-from quat_node.ros._topics import Input, Output
+from quat_node.ros._output import Output, TfOutput
 from quat_node.ros._wire import Format
 
 S = TypeVar("S", bound=NodeSettings)
@@ -54,7 +55,6 @@ class StreamNode(Node, Generic[S]):
         self._diagnostics = Diagnostics(self)
         self._report = self._diagnostics.report
         self._inputs: list[Input] = []
-        self._awaited: list[Input] = []
         self._counted: list[Output] = []
         # Timers and subscriptions that are too rare to belong in the fast loop.
         self._housekeeping: list[Any] = []
@@ -93,24 +93,27 @@ class StreamNode(Node, Generic[S]):
         forms: Sequence[Format],
         handle: Callable[[Any], None],
         *,
-        silence: str = "fault",
+        need: Need = Need.MESSAGES,
         on_open: Callable[[Format], None] | None = None,
     ) -> None:
-        source = Input(self, self._report, name, forms, handle)
-        source.on_open = on_open
+        source = Input(self, self._report, name, forms, handle, need, on_open)
         self._inputs.append(source)
-        if silence != "normal":
-            self._awaited.append(source)
-        self._diagnostics.watch(source, silence)
+        self._diagnostics.watch(source)
         chosen = getattr(self._settings, f"{name.removesuffix('_in')}_type", forms[0].short_name)
         for form in forms:
             if form.short_name == chosen:
                 source.open(form)
 
-    def _output(self, name: str, form: Format) -> Output:
-        """Create an output that counts towards `published`."""
-        self._counted.append(Output(self, name, form))
-        return self._counted[-1]
+    def _output(self, name: str, form: Format, *, counted: bool = True) -> Output:
+        """`published` leaves out the outputs that only accompany another."""
+        output = Output(self, self._report, name, form)
+        if counted:
+            self._counted.append(output)
+        return output
+
+    def _tf_output(self, naming: str) -> TfOutput:
+        """`naming` tells the user how to mend frame names that tf2 would refuse."""
+        return TfOutput(self, self._report, naming)
 
     def _service(self, name: str, act: Callable[[], tuple[bool, str]]) -> None:
         def respond(_: Any, response: Any) -> Any:
@@ -128,7 +131,8 @@ class StreamNode(Node, Generic[S]):
         for source in self._inputs:
             source.discover()
         # An input that is seldom used is looked for only once a second, from then on.
-        if all(source.form for source in self._awaited) and not self._discovery.is_canceled():
+        found = all(source.form or source.need is Need.NOTHING for source in self._inputs)
+        if found and not self._discovery.is_canceled():
             self._discovery.cancel()
             self._housekeeping.append(self._discovery)
 
@@ -140,4 +144,5 @@ class StreamNode(Node, Generic[S]):
                 "use_sim_time is set, but /clock has not started; run the simulator, or play the "
                 "bag with --clock",
             )
-        self._diagnostics.publish(sum(output.published for output in self._counted), self._status())
+        published = sum(output.sender.published for output in self._counted)
+        self._diagnostics.publish(published, self._status())

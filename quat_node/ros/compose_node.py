@@ -7,7 +7,6 @@ from quat_node.ros import _wire
 from quat_node.ros._aligned import AlignedInputs
 from quat_node.ros._node import StreamNode
 from quat_node.ros._node_settings import ComposeNodeSettings
-from quat_node.ros._topics import Output, TfOutput
 
 __all__ = ["ComposeNode"]
 
@@ -20,9 +19,11 @@ class ComposeNode(StreamNode[ComposeNodeSettings]):
         settings = self._settings
         self._composer = Composer(settings, self._report)
         self._pose_out = self._output("pose_out", _wire.POSE)
-        self._covariance_out = Output(self, "pose_with_covariance_out", _wire.POSE_WITH_COVARIANCE)
+        self._covariance_out = self._output(
+            "pose_with_covariance_out", _wire.POSE_WITH_COVARIANCE, counted=False
+        )
         naming = "set parent_frame and child_frame to two different names"
-        self._tf = TfOutput(self, self._report, naming) if settings.child_frame else None
+        self._tf = self._tf_output(naming) if settings.child_frame else None
         self._aligned: AlignedInputs[PoseSample] | None = None
         if settings.use_b:
             self._aligned = AlignedInputs(self, settings, Gate.pose, self._publish)

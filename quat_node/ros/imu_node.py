@@ -10,9 +10,10 @@ from quat_node._euler import to_euler
 from quat_node.core._imu import ImuPipeline
 from quat_node.core._samples import ABSENT, ImuSample, VectorSample
 from quat_node.ros import _wire
+from quat_node.ros._input import Need
 from quat_node.ros._node import StreamNode
 from quat_node.ros._node_settings import ImuNodeSettings
-from quat_node.ros._topics import DEPTH, NO_TF, Output, TfOutput, tf_message_class
+from quat_node.ros._topics import DEPTH, NO_TF, tf_message_class
 
 __all__ = ["ImuNode"]
 
@@ -28,13 +29,13 @@ class ImuNode(StreamNode[ImuNodeSettings]):
         self._pipeline = ImuPipeline(settings, self._report, self._now, topics=self._input_topics())
         self._imu_out = self._output("imu_out", _wire.IMU)
         self._mag_out = self._output("mag_out", _wire.MAGNETIC_FIELD)
-        self._rpy_out = Output(self, "rpy_out", _wire.VECTOR)
+        self._rpy_out = self._output("rpy_out", _wire.VECTOR, counted=False)
         self._rpy_wanted, self._rpy_checked = False, 0.0
-        self._tf = TfOutput(self, self._report, "set world_frame") if settings.publish_tf else None
+        self._tf = self._tf_output("set world_frame") if settings.publish_tf else None
         self._listen_to_static_frames()
         self._input("imu_in", [_wire.IMU], self._on_imu)
-        silence = "fault" if settings.use_mag else "normal"
-        self._input("mag_in", [_wire.MAGNETIC_FIELD], self._on_mag, silence=silence)
+        need = Need.MESSAGES if settings.use_mag else Need.NOTHING
+        self._input("mag_in", [_wire.MAGNETIC_FIELD], self._on_mag, need=need)
         self._service("tare", partial(self._tare, "full"))
         self._service("tare_heading", partial(self._tare, "heading"))
         self._service("clear_tare", self._clear_tare)

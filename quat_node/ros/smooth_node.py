@@ -4,9 +4,9 @@ from quat_node.core._samples import PoseSample
 from quat_node.core._setpoints import SetpointStream
 from quat_node.core._ticks import Ticks
 from quat_node.ros import _wire
+from quat_node.ros._input import Need
 from quat_node.ros._node import StreamNode
 from quat_node.ros._node_settings import SmoothNodeSettings
-from quat_node.ros._topics import Output, TfOutput
 
 __all__ = ["SmoothNode"]
 
@@ -18,18 +18,18 @@ class SmoothNode(StreamNode[SmoothNodeSettings]):
     def _connect(self) -> None:
         settings = self._settings
         self._stream = SetpointStream(settings, self._report, self._input_topics())
-        self._twist_out = Output(self, "twist_out", _wire.TWIST)
+        self._twist_out = self._output("twist_out", _wire.TWIST, counted=False)
         naming = "give the setpoints a frame id that differs from child_frame"
-        self._tf = TfOutput(self, self._report, naming) if settings.child_frame else None
+        self._tf = self._tf_output(naming) if settings.child_frame else None
         self._input(
             "setpoint_in",
             _wire.SETPOINTS,
             self._on_setpoint,
-            silence="unconnected",
+            need=Need.PUBLISHER,
             on_open=self._open_output,
         )
-        silence = "unconnected" if settings.start_from == "measured" else "normal"
-        self._input("measured_in", _wire.ORIENTATIONS, self._stream.add_measured, silence=silence)
+        need = Need.PUBLISHER if settings.start_from == "measured" else Need.NOTHING
+        self._input("measured_in", _wire.ORIENTATIONS, self._stream.add_measured, need=need)
         self._service("stop", self._stop)
         self._service("reset", self._reset)
 
