@@ -1,6 +1,7 @@
 """compose_node: two pose streams in, their product out."""
 
 from launch import LaunchDescription
+
 from quat_node.ros._launch import node_launch
 from quat_node.ros._node_settings import ComposeNodeSettings
 

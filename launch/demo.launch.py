@@ -1,12 +1,12 @@
 """All four nodes on a simulated robot, under /quat_demo, until Ctrl-C."""
 
+from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
-from launch import LaunchDescription
 from quat_node.tools._demo.graph import NAMESPACE, nodes
 from quat_node.tools._processes import local_only
 

@@ -1,6 +1,7 @@
 """imu_node: any driver's IMU in, a REP 103/145 stream out."""
 
 from launch import LaunchDescription
+
 from quat_node.ros._launch import node_launch
 from quat_node.ros._node_settings import ImuNodeSettings
 

@@ -1,6 +1,7 @@
 """rotate_node: a vector stream, rotated by an orientation stream."""
 
 from launch import LaunchDescription
+
 from quat_node.ros._launch import node_launch
 from quat_node.ros._node_settings import RotateNodeSettings
 

@@ -1,6 +1,7 @@
 """smooth_node: jumpy setpoints in, a steady, limited stream out."""
 
 from launch import LaunchDescription
+
 from quat_node.ros._launch import node_launch
 from quat_node.ros._node_settings import SmoothNodeSettings
 

@@ -11,6 +11,8 @@ Mat3 = tuple[float, ...]
 
 IDENTITY: Quat = (1.0, 0.0, 0.0, 0.0)
 ZERO: Vec3 = (0.0, 0.0, 0.0)
+# Admits a rotation matrix that was written down with four decimals.
+MATRIX_TOLERANCE = 2e-4
 
 
 def unit(q: Quat) -> Quat:

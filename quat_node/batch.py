@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from quat_node.quaternion import _MATRIX_TOLERANCE
+from quat_node._algebra import MATRIX_TOLERANCE
 
 __all__ = [
     "conjugate_wxyz",
@@ -205,7 +205,7 @@ def _from_matrix(m: _Columns) -> _Columns:
     for u, v, w in ((a, b, c), (b, c, a), (c, a, b)):
         skew = sum((got - wanted) ** 2 for got, wanted in zip(_cross(u, v), w, strict=True))
         length = np.sqrt(u[0] * u[0] + u[1] * u[1] + u[2] * u[2])
-        good &= (skew <= _MATRIX_TOLERANCE**2) & (np.abs(length - 1.0) <= _MATRIX_TOLERANCE)
+        good &= (skew <= MATRIX_TOLERANCE**2) & (np.abs(length - 1.0) <= MATRIX_TOLERANCE)
     if not good.all():
         value = np.array(m)[:, good.argmin()].reshape(3, 3).tolist()
         raise ValueError(f"a rotation matrix is orthonormal with determinant +1, got {value}")

@@ -16,8 +16,6 @@ from quat_node._algebra import Quat, Vec3
 
 __all__ = ["Quaternion", "slerp"]
 
-# Admits a rotation matrix that was written down with four decimals.
-_MATRIX_TOLERANCE = 2e-4
 _new = object.__new__
 
 
@@ -324,7 +322,7 @@ def _rotation_matrix(matrix: Iterable[Iterable[float]]) -> _algebra.Mat3:
     # Unit rows, each the cross product of the other two: orthonormal and right-handed.
     for u, v, w in ((a, b, c), (b, c, a), (c, a, b)):
         errors = (abs(math.hypot(*u) - 1.0), math.dist(_algebra.cross(u, v), w))
-        if not all(error <= _MATRIX_TOLERANCE for error in errors):
+        if not all(error <= _algebra.MATRIX_TOLERANCE for error in errors):
             raise ValueError(
                 f"a rotation matrix is orthonormal with determinant +1, got {(a, b, c)}"
             )

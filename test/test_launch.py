@@ -14,12 +14,12 @@ import launch_testing
 from ament_index_python import get_package_share_directory
 from geometry_msgs.msg import PoseStamped, Vector3Stamped
 from helpers import G, imu, ns, pose, rpy, same
+from launch import LaunchDescription
 from launch.actions import GroupAction, IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from live import Ros, imu_message, pose_message, put, stamped, wxyz, xyz
 from sensor_msgs.msg import Imu
 
-from launch import LaunchDescription
 from quat_node.tools._demo.robot import WORLD_FORCE
 
 PARAMETERS = (

@@ -24,6 +24,7 @@ from quat_node.core._attitude import FusedAttitude, causal_filter
 from quat_node.core._covariance import rotated
 from quat_node.core._gate import Gate
 from quat_node.core._imu_settings import ImuSettings
+from quat_node.core._imu_tf import attitude_link
 from quat_node.core._mount import Mount, given_mount, imu_mount, mag_in_imu, mag_mount
 from quat_node.core._repair import Q_FLU_AXES, Repair
 from quat_node.core._report import Report
@@ -177,24 +178,7 @@ class ImuPipeline:
         )
 
     def transform(self, output: ImuSample) -> PoseSample | None:
-        """Return an output's attitude as a TF link, unless that would break the tree."""
-        if output.orientation_covariance is ABSENT:
-            return None
-        world, body, q = self._settings.world_frame, output.frame, output.orientation
-        if self._settings.tf_parent == "world":
-            parent, child, remedy = world, body, "set tf_parent to body"
-        else:
-            parent, child, q, remedy = body, world, conjugate(q), "choose another world_frame"
-        if not body:
-            fault, remedy = "the IMU has no frame id", "set one in its driver"
-        elif (holder := self._tree.parent(child)) is not None:
-            fault = f"/tf_static already gives {child!r} the parent {holder!r}"
-        elif self._tree.is_below(parent, child):
-            fault, remedy = f"{child!r} would be its own ancestor", "choose another world_frame"
-        else:
-            return quickly(PoseSample, (output.stamp, parent, child, q, None, None))
-        self._report.error("tf_refused", f"no TF is published: {fault}; {remedy}")
-        return None
+        return attitude_link(self._settings, self._tree, self._report, output)
 
     def _find_mount(self, frame_id: str) -> Mount:
         self._imu_frame = self._gate.frame(frame_id)

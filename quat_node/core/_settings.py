@@ -80,14 +80,19 @@ def unknown_name(name: str, known: Iterable[str]) -> str:
     return f"unknown parameter {name!r} is ignored; the nearest known one is {nearest!r}"
 
 
-def flag(default: bool, description: str, *, tunable: bool = False) -> Any:
-    def convert(value: object) -> bool:
-        word = str(value).strip().lower()
-        if word not in _TRUE + _FALSE:
-            raise ValueError
-        return word in _TRUE
+def _truth(value: object) -> bool:
+    word = str(value).strip().lower()
+    if word not in _TRUE + _FALSE:
+        raise ValueError
+    return word in _TRUE
 
-    return Definition(default, description, "true or false", convert, tunable).field()
+
+def flag_definition(default: bool, description: str, *, tunable: bool = False) -> Definition:
+    return Definition(default, description, "true or false", _truth, tunable)
+
+
+def flag(default: bool, description: str, *, tunable: bool = False) -> Any:
+    return flag_definition(default, description, tunable=tunable).field()
 
 
 def choice(

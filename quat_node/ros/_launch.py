@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import Any
 
+from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from launch import LaunchDescription
-from quat_node.core._settings import Settings
+from quat_node.core._settings import Settings, flag_definition
 
+_USE_SIM_TIME = flag_definition(False, "Follow /clock")
 _COMMON = {
     "namespace": "Namespace of the node and its relative topics",
     "params_file": "YAML parameter file; an argument given here wins over it",
-    "use_sim_time": "true to follow /clock (default: false)",
 }
 
 
@@ -26,8 +26,8 @@ def node_launch(
     """`topics` maps an argument to the node's topic name and its description."""
     # An empty default means "not given", so that it cannot mask the parameter file.
     optional = dict(_COMMON)
-    for name in parameters:
-        each = settings.definitions()[name]
+    chosen = {name: settings.definitions()[name] for name in parameters}
+    for name, each in {"use_sim_time": _USE_SIM_TIME, **chosen}.items():
         optional[name] = f"{each.description} ({each.allowed}; default: {each.default_text})"
 
     def start(context: Any) -> list[Any]:
@@ -37,7 +37,7 @@ def node_launch(
             name: ParameterValue(given[name], value_type=str) for name in parameters if given[name]
         }
         if given["use_sim_time"]:
-            values["use_sim_time"] = _truth(given["use_sim_time"])
+            values["use_sim_time"] = _USE_SIM_TIME.parse("use_sim_time", given["use_sim_time"])
         node = Node(
             package="quat_node",
             executable=executable,
@@ -55,12 +55,6 @@ def node_launch(
         for name, (default, text) in declared.items()
     ]
     return LaunchDescription([*arguments, OpaqueFunction(function=start)])
-
-
-def _truth(text: str) -> bool:
-    if text.lower() not in ("true", "false", "1", "0"):
-        raise ValueError(f"use_sim_time is {text!r}; allowed: true or false")
-    return text.lower() in ("true", "1")
 
 
 def _files(name: str) -> list[Any]:

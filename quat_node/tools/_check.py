@@ -12,7 +12,8 @@ from quat_node.ros import _wire
 from quat_node.tools._diagnosis import render
 from quat_node.tools._diagnosis.diagnose import diagnose
 from quat_node.tools._diagnosis.recording import MAX_SAMPLES, Recording
-from quat_node.tools._plot import ImuPlot, check_plot_path
+from quat_node.tools._imu_plot import ImuPlot
+from quat_node.tools._plot import check_plot_path
 from quat_node.tools._terminal import warn
 
 

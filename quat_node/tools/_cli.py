@@ -3,15 +3,13 @@
 Imports here stay light, so that a node handles signals from its first moments.
 """
 
-import atexit
 import importlib
-import signal
 import sys
-from collections.abc import Callable
 from functools import partial
 
 from quat_node import __version__
 from quat_node._errors import UserError, missing_module, printable
+from quat_node.tools._signals import interrupt_on_signals, stop_on_signals
 
 NODES = {
     "imu": "any driver's IMU in, a REP 103/145 stream out",
@@ -74,20 +72,8 @@ def _run_node(command: str, arguments: list[str]) -> int:
     return 0
 
 
-def stop_on_signals() -> Callable[[], bool]:
-    """Return a function that tells whether Ctrl-C or SIGTERM has come."""
-    caught: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, _: caught.append(number))
-        # Python restores the default handlers as it exits, and `ros2 launch` may signal twice.
-        atexit.register(signal.signal, number, signal.SIG_IGN)
-    return partial(bool, caught)
-
-
 def _run_tool(command: str, arguments: list[str]) -> int:
-    # Both unwind and clean up, also in a background job, which inherits SIGINT as ignored.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+    interrupt_on_signals()
     from quat_node.tools._arguments import parse
 
     options = parse(command, _TOOLS[command], arguments)

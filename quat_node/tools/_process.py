@@ -13,10 +13,11 @@ from quat_node.core._report import Problem
 from quat_node.ros import _wire
 from quat_node.tools._bags.bag import TF_MESSAGE, open_bag
 from quat_node.tools._bags.output import Outgoing, new_bag, refuse_existing
+from quat_node.tools._imu_plot import ImuPlot
 from quat_node.tools._offline import Entry, OfflineRun
 from quat_node.tools._parameter_file import load_parameters
 from quat_node.tools._playback import Playback
-from quat_node.tools._plot import ImuPlot, check_plot_path
+from quat_node.tools._plot import check_plot_path
 from quat_node.tools._terminal import warn
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from quat_node._errors import UserError, require
+from quat_node._errors import UserError, printable, require
 from quat_node.tools._plot import check_plot_path
 from quat_node.tools._processes import isolate
 from quat_node.tools._setup_tf import ensure_tf2_msgs
@@ -24,6 +24,10 @@ def run(options: Namespace) -> int:
         from quat_node.tools._demo.replay import replay
 
         return replay(options)
-    from quat_node.tools._demo.simulated import simulate
+    from quat_node.tools._demo import figure, score, simulated
 
-    return simulate(options.plot)
+    streams = simulated.simulate()
+    good = score.print_score(streams)
+    figure.draw(streams, options.plot)
+    print(f"The plot is in {printable(str(options.plot))}")
+    return 0 if good else 1

@@ -6,6 +6,7 @@ from typing import NamedTuple
 NAMESPACE = "/quat_demo"
 WORLD, BASE, SENSOR = "demo_world", "demo_base", "demo_imu"
 MAX_SPEED, MAX_ACCELERATION = 1.5, 6.0
+FUSION_NODE = "fusion_node"
 
 
 class DemoNode(NamedTuple):
@@ -46,5 +47,5 @@ def nodes() -> list[DemoNode]:
     ]
     if find_spec("vqf"):
         remaps = {"imu_in": "cheap/imu", "imu_out": "fused", "rpy_out": "fused_rpy"}
-        graph.append(DemoNode("imu", "fusion_node", {"publish_tf": False}, remaps))
+        graph.append(DemoNode("imu", FUSION_NODE, {"publish_tf": False}, remaps))
     return graph

@@ -16,9 +16,9 @@ from quat_node.core._samples import SECOND, ImuSample
 from quat_node.ros import _wire
 from quat_node.ros._topics import tf_message_class
 from quat_node.tools._bags.bag import open_bag
+from quat_node.tools._imu_plot import ImuPlot
 from quat_node.tools._parameter_file import load_parameters
 from quat_node.tools._playback import Playback
-from quat_node.tools._plot import ImuPlot
 from quat_node.tools._probe import Probe
 from quat_node.tools._processes import NodeProcess, lossless
 from quat_node.tools._terminal import progress

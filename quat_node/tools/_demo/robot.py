@@ -17,9 +17,9 @@ from quat_node.core._samples import ABSENT, SECOND, ImuSample, PoseSample, diago
 from quat_node.quaternion import Quaternion
 from quat_node.ros import _wire
 from quat_node.ros._topics import NO_TF, message_class, tf_message_class
-from quat_node.tools._cli import stop_on_signals
 from quat_node.tools._demo.graph import BASE, NAMESPACE, SENSOR, WORLD
 from quat_node.tools._probe import Probe
+from quat_node.tools._signals import stop_on_signals
 
 RATE = 100
 WORLD_FORCE = (6.0, -3.0, -20.0)

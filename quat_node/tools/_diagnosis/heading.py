@@ -4,6 +4,7 @@ import numpy as np
 
 from quat_node import batch
 from quat_node.batch import Array
+from quat_node.core._gate import MAX_VALUE
 from quat_node.tools._diagnosis.findings import Diagnosis
 from quat_node.tools._diagnosis.physics import Reading
 
@@ -37,7 +38,7 @@ def check_heading(pairs: Array, reading: Reading | None, diagnosis: Diagnosis) -
 
 def _north(pairs: Array, reading: Reading) -> float | None:
     """Return the field's yaw in the world, in degrees, if it stands still there."""
-    pairs = pairs[(np.abs(pairs) < 1e12).all(axis=1) & pairs[:, :4].any(axis=1)]
+    pairs = pairs[(np.abs(pairs) < MAX_VALUE).all(axis=1) & pairs[:, :4].any(axis=1)]
     if len(pairs) < _MIN_PAIRS:
         return None
     x, y, _ = batch.rotate_wxyz(reading.attitudes(pairs[:, :4]), pairs[:, 4:]).T
