@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from bench.bags import turning_imu
 from bench.usage import resident_megabytes
@@ -21,6 +21,12 @@ MAX_GROWTH, MAX_NORM_ERROR = 2.0, 1e-12
 _LAP = [turning_imu(0, index * 4 * math.pi / 12_566) for index in range(12_566)]
 # Takes a message's number and stamp, and returns something that must have length 1.
 Core = Callable[[int, int], tuple[float, ...]]
+
+
+def norm_error(values: Iterable[float]) -> float:
+    """NaN counts as infinite, since `max` would pass over it."""
+    error = abs(math.hypot(*values) - 1)
+    return math.inf if math.isnan(error) else error
 
 
 def _pose(index: int, stamp: int) -> PoseSample:
@@ -73,7 +79,7 @@ def main() -> None:
     for name, core in cores.items():
         worst = 0.0
         for index in range(COUNT):
-            worst = max(abs(math.hypot(*core(index, SECOND + index * STEP)) - 1), worst)
+            worst = max(worst, norm_error(core(index, SECOND + index * STEP)))
             if index == COUNT // 10:
                 settled = resident_megabytes(os.getpid())
         growth = resident_megabytes(os.getpid()) - settled

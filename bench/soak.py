@@ -1,72 +1,94 @@
 """All four nodes live and under load: memory must stay flat, and the norm exact."""
 
 import argparse
-import math
 import sys
 import time
 from contextlib import ExitStack, closing
+from typing import Any
 
-from bench.cores import MAX_GROWTH, MAX_NORM_ERROR
+from bench.cores import MAX_GROWTH, MAX_NORM_ERROR, norm_error
 from bench.load import JOBS, Load
 from bench.usage import resident_megabytes
+from quat_node._algebra import scaled
 from quat_node.core._imu_settings import STANDARD_GRAVITY
+from quat_node.core._samples import SECOND
 from quat_node.ros import _wire
 from quat_node.tools._probe import Probe
 from quat_node.tools._processes import NodeProcess, isolate
 
-RATE = 200
-_PARAMETERS = {"imu": {"orientation_source": "fusion"}, "smooth": {"max_angular_jerk": 20}}
+RATE, SMOOTH_RATE = 200, 100
+_PARAMETERS = {
+    "imu": {"orientation_source": "fusion"},
+    "smooth": {"rate": SMOOTH_RATE, "max_angular_jerk": 20},
+}
+_COLUMNS = "Node | Outputs | Of | Longest gap, ms | Memory, MB | Growth, MB | Largest norm error"
 
 
-class Tally:
-    def __init__(self, form: _wire.Format) -> None:
-        self.outputs, self.worst = 0, 0.0
-        self._read = _wire.Reader(form, "").read
+class Rig:
+    """One node with its load, and what its outputs have shown."""
 
-    def add(self, data: bytes, _: int) -> None:
-        out = self._read(data)
-        turned = hasattr(out, "vectors")
-        norm = (
-            math.hypot(*out.vectors[0]) / STANDARD_GRAVITY
-            if turned
-            else math.hypot(*out.orientation)
+    def __init__(self, stack: ExitStack, probe: Probe, job: str) -> None:
+        self._job = job
+        self._load = Load(probe, job, f"/{job}")
+        node = NodeProcess(job, _PARAMETERS.get(job), name=f"/{job}/node")
+        self._node = stack.enter_context(closing(node))
+        self._load.until_first_output(node)
+        self._read = _wire.Reader(self._load.form, "").read
+        self._outputs = self._last_stamp = self._longest_gap = 0
+        self._worst = self._settled = 0.0
+
+    def step(self, start: int) -> None:
+        """Outputs that are stamped before `start` belong to the warm-up."""
+        self._node.check_alive()
+        self._load.take(lambda data, _: self._count(self._read(data), start))
+        self._load.send(RATE)
+
+    def settle(self) -> None:
+        self._settled = resident_megabytes(self._node.process.pid)
+
+    def finish(self, seconds: float) -> bool:
+        """Print its row, and return whether it passed."""
+        memory = resident_megabytes(self._node.process.pid)
+        growth = memory - self._settled
+        due = round(seconds * (SMOOTH_RATE if self._job == "smooth" else RATE))
+        print(
+            f"| {self._job}_node | {self._outputs:,} | {due:,} | "
+            f"{1e3 * self._longest_gap / SECOND:.0f} | {memory:.1f} | {growth:+.1f} | "
+            f"{self._worst:.0e} |"
         )
-        self.outputs += 1
-        self.worst = max(self.worst, abs(norm - 1) if math.isfinite(norm) else math.inf)
+        steady = self._outputs > 0.9 * due and growth < MAX_GROWTH and self._worst < MAX_NORM_ERROR
+        if self._node.stop() or not steady:
+            print(self._node.log(), file=sys.stderr)
+            return False
+        return True
+
+    def _count(self, out: Any, start: int) -> None:
+        if out.stamp < start:
+            return
+        self._outputs += 1
+        self._longest_gap = max(self._longest_gap, out.stamp - (self._last_stamp or start))
+        self._last_stamp = out.stamp
+        turned = self._job == "rotate"
+        unit = scaled(out.vectors[0], 1 / STANDARD_GRAVITY) if turned else out.orientation
+        self._worst = max(self._worst, norm_error(unit))
 
 
 def soak(seconds: float) -> bool:
     with ExitStack() as stack:
         probe = stack.enter_context(closing(Probe("soak")))
-        rigs = {}
-        for job in JOBS:
-            load = Load(probe, job, f"/{job}")
-            node = NodeProcess(job, _PARAMETERS.get(job), name=f"/{job}/node")
-            load.until_first_output(stack.enter_context(closing(node)))
-            rigs[job] = (load, node, Tally(load.form))
-        start, ticks = time.perf_counter(), round(seconds * RATE)
+        rigs = [Rig(stack, probe, job) for job in JOBS]
+        start, begun, ticks = time.time_ns(), time.perf_counter(), round(seconds * RATE)
         for tick in range(ticks):
-            time.sleep(max(0.0, start + tick / RATE - time.perf_counter()))
-            for load, node, tally in rigs.values():
-                node.check_alive()
-                load.take(tally.add)
-                load.send(RATE)
-            if tick == ticks // 10:
-                settled = {job: resident_megabytes(rig[1].process.pid) for job, rig in rigs.items()}
+            time.sleep(max(0.0, begun + tick / RATE - time.perf_counter()))
+            for rig in rigs:
+                rig.step(start)
+                if tick == ticks // 10:
+                    rig.settle()
             if tick % (30 * RATE) == 0:
                 print(f"{tick // RATE} of {seconds:g} s", file=sys.stderr)
-        print(f"| Node | Outputs | Memory, MB | Growth, MB | Largest norm error |\n|{'---|' * 5}")
-        good = True
-        for job, (_, node, tally) in rigs.items():
-            memory = resident_megabytes(node.process.pid)
-            growth = memory - settled[job]
-            cells = f"{tally.outputs} | {memory:.1f} | {growth:.1f} | {tally.worst:.0e}"
-            print(f"| {job}_node | {cells} |")
-            flowing = tally.outputs > 0.9 * seconds * (100 if job == "smooth" else RATE)
-            good &= (
-                flowing and growth < MAX_GROWTH and tally.worst < MAX_NORM_ERROR and not node.stop()
-            )
-    return good
+        print(f"| {_COLUMNS} |\n|{'---|' * 7}")
+        passed = [rig.finish(seconds) for rig in rigs]
+    return all(passed)
 
 
 if __name__ == "__main__":

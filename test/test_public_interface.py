@@ -5,8 +5,11 @@ A new public name is added to that file; none is ever taken out.
 
 import ast
 import importlib
+import importlib.metadata
 import inspect
+import json
 import pkgutil
+import re
 import runpy
 from pathlib import Path
 
@@ -17,6 +20,8 @@ from rclpy.parameter import Parameter
 import quat_node
 from quat_node.ros._node_settings import NODES
 from quat_node.tools._arguments import parser_for
+from quat_node.tools._diagnosis.findings import Diagnosis, Finding
+from quat_node.tools._diagnosis.render import as_json
 
 ROOT = Path(__file__).parents[1]
 TOOLS = ("demo", "check", "process", "setup-tf")
@@ -87,6 +92,7 @@ def node_entries(context):
 
 
 def launch_entries():
+    common = re.findall(r'given\["(\w+)"\]', (ROOT / "quat_node/ros/_launch.py").read_text())
     for command in NODES:
         tree = ast.parse((ROOT / "launch" / f"{command}.launch.py").read_text())
         given = {
@@ -94,7 +100,18 @@ def launch_entries():
             for each in ast.walk(tree)
             if isinstance(each, ast.keyword)
         }
-        yield from (f"launch {command} {name}" for name in (*given["topics"], *given["parameters"]))
+        names = (*given["topics"], *given["parameters"], *common)
+        yield from (f"launch {command} {name}" for name in names)
+    demo = (ROOT / "launch/demo.launch.py").read_text()
+    yield from (f"launch demo {name}" for name in re.findall(r'Argument\("(\w+)"', demo))
+
+
+def command_entries():
+    scripts = importlib.metadata.distribution("quat_node").entry_points
+    yield from (f"executable {each.name}" for each in scripts if callable(each.load()))
+    report = json.loads(as_json(Diagnosis("/imu", 0, findings=[Finding("id", "", "")])))
+    yield from (f"json check {key}" for key in report)
+    yield from (f"json check findings.{key}" for key in report["findings"][0])
 
 
 def flag_entries():
@@ -104,7 +121,8 @@ def flag_entries():
 
 
 def entries(context):
-    return {*python_entries(), *node_entries(context), *launch_entries(), *flag_entries()}
+    kinds = (python_entries, launch_entries, command_entries, flag_entries)
+    return {*node_entries(context), *(entry for kind in kinds for entry in kind())}
 
 
 def test_nothing_public_is_gone_or_unrecorded(fast_ros):
