@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pytest
+from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
 from helpers import imu, ns, pose, rpy, same
 from rosgraph_msgs.msg import Clock
@@ -175,6 +176,21 @@ def test_publishers_that_double_die_and_return_and_a_suspension(ros, command):
     ros.wait_for(lambda: time.monotonic() > resume, "the fault to last")
     rig.node.process.send_signal(signal.SIGCONT)
     rig.assert_handles_a_good_message()
+
+
+@each_node
+def test_a_clock_that_no_stamp_can_hold_is_ignored(ros, command):
+    clock, reports = ros.publisher(Clock, "/clock"), ros.record(DiagnosticArray, "/diagnostics")
+    rig = Rig(ros, command, use_sim_time=True)
+
+    def show(sec, nanosec, condition):
+        message = Clock(clock=Time(sec=sec, nanosec=nanosec))
+        ros.wait_for(lambda: clock.publish(message) or condition(), f"/clock at {sec} s")
+
+    for sec, nanosec, words in ((-5, 0, "-5 s"), (2**31 - 1, 4 * 10**9, "2.14748e+09 s")):
+        show(sec, nanosec, lambda words=words: words in ros.status(rig.node).get("message", ""))
+        assert reports[-1].header.stamp.sec == 0
+    show(7, 0, lambda: reports[-1].header.stamp.sec == 7)
 
 
 FLOOD = """

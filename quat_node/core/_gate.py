@@ -12,7 +12,7 @@ RESTART = SECOND
 # Far above anything physical (the Sun is at 1.5e11 m), and far enough below overflow.
 MAX_VALUE = 1e12
 MAX_COVARIANCE = 1e100
-_MAX_STAMP = 2**31 * SECOND
+MAX_STAMP = 2**31 * SECOND
 _MAX_REPEATS = 500
 
 
@@ -40,11 +40,11 @@ class Gate:
 
     def stamp(self, stamp: int) -> int:
         """Return the stamp to use, or raise Rejected."""
-        if self._last < stamp < _MAX_STAMP:
+        if self._last < stamp < MAX_STAMP:
             self._last = stamp
             self._repeats = 0
             return stamp
-        if not 0 <= stamp < _MAX_STAMP:
+        if not 0 <= stamp < MAX_STAMP:
             raise Rejected(
                 "bad_stamp", f"{self.topic} has a stamp of {stamp / SECOND:g} s; fix its publisher"
             )

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.time_source import TimeSource
 from std_srvs.srv import Trigger
 
 from quat_node._errors import UserError
+from quat_node.core._gate import MAX_STAMP
+from quat_node.core._samples import SECOND
 from quat_node.ros import _parameters
 from quat_node.ros._diagnostics import Diagnostics
 from quat_node.ros._input import Input, Need
@@ -36,6 +40,14 @@ class StreamNode(Node, Generic[S]):
         except BaseException:
             self.destroy_node()
             raise
+
+    def create_subscription(
+        self, msg_type: Any, topic: str, callback: Any, *args: Any, **kwargs: Any
+    ) -> Any:
+        # rclpy subscribes to /clock through this call, and raises on a time that no stamp can hold.
+        if isinstance(getattr(callback, "__self__", None), TimeSource):
+            callback = partial(self._on_clock, callback)
+        return super().create_subscription(msg_type, topic, callback, *args, **kwargs)
 
     def _connect(self) -> None:
         """Create the core, the outputs and the inputs."""
@@ -121,6 +133,15 @@ class StreamNode(Node, Generic[S]):
             return response
 
         self.create_service(Trigger, f"~/{name}", respond)
+
+    def _on_clock(self, set_time: Callable[[Any], None], message: Any) -> None:
+        stamp = message.clock.sec * SECOND + message.clock.nanosec
+        if 0 <= stamp < MAX_STAMP:
+            set_time(message)
+        else:
+            self._report.warn(
+                "bad_clock", f"/clock's time of {stamp / SECOND:g} s is ignored; fix its publisher"
+            )
 
     def _now(self) -> int:
         # The same value as the ROS clock's, without building a Time object.
