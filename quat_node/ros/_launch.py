@@ -1,10 +1,18 @@
 """Builds a node's launch description from its parameter definitions."""
 
+import difflib
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    OpaqueFunction,
+    PopLaunchConfigurations,
+    PushLaunchConfigurations,
+)
+from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -29,9 +37,12 @@ def node_launch(
     chosen = {name: settings.definitions()[name] for name in parameters}
     for name, each in {"use_sim_time": _USE_SIM_TIME, **chosen}.items():
         optional[name] = f"{each.description} ({each.allowed}; default: {each.default_text})"
+    declared = {**topics, **{name: ("", text) for name, text in optional.items()}}
 
     def start(context: Any) -> list[Any]:
         given = context.launch_configurations
+        for text in _ignored(given, declared, settings.definitions()):
+            get_logger(executable).warning(text)
         # As text, which the node parses and checks like any other value.
         values: dict[str, Any] = {
             name: ParameterValue(given[name], value_type=str) for name in parameters if given[name]
@@ -49,12 +60,30 @@ def node_launch(
         )
         return [node]
 
-    declared = {**topics, **{name: ("", text) for name, text in optional.items()}}
     arguments = [
         DeclareLaunchArgument(name, default_value=default, description=text)
         for name, (default, text) in declared.items()
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+    # In a scope, or these defaults would become the arguments of whatever is included next.
+    return LaunchDescription(
+        [
+            PushLaunchConfigurations(),
+            *arguments,
+            OpaqueFunction(function=start),
+            PopLaunchConfigurations(),
+        ]
+    )
+
+
+def _ignored(
+    given: Collection[str], declared: Collection[str], parameters: Collection[str]
+) -> Iterator[str]:
+    """Warn of what looks meant for this node. The rest may belong to an including file."""
+    for name in (name for name in given if name not in declared):
+        if name in parameters:
+            yield f"{name} is no launch argument, so it is ignored; set it in params_file"
+        elif near := difflib.get_close_matches(name, list(declared), n=1, cutoff=0.88):
+            yield f"the launch argument {name!r} is ignored; the nearest known one is {near[0]!r}"
 
 
 def _files(name: str) -> list[Any]:
