@@ -4,7 +4,8 @@ import pytest
 
 from quat_node._errors import UserError
 from quat_node.core._imu_settings import ImuSettings
-from quat_node.tools._parameter_file import MAX_FILE_BYTES, load_parameters
+from quat_node.ros._parameter_yaml import MAX_FILE_BYTES
+from quat_node.tools._parameter_file import load_parameters
 
 BODY = "  ros__parameters:\n    gravity: 10 # é\n    use_mag: true\n    target_frame: bäse\n"
 CLEAN = "/**:\n" + BODY
@@ -65,6 +66,12 @@ def test_p_wins_and_unknown_names_get_a_hint(tmp_path, capsys):
     assert values == VALUES | {"gravity": 9.5} and "'use_mag'" in capsys.readouterr().err
     with pytest.raises(UserError, match="name:=value"):
         load(tmp_path, CLEAN, "gravity=3")
+
+
+def test_a_great_many_unknown_names_are_summed_up(tmp_path, capsys):
+    assert load(tmp_path, CLEAN + "".join(f"    p{n}: 1\n" for n in range(500))) == VALUES
+    lines = capsys.readouterr().err.splitlines()
+    assert len(lines) == 21 and "480 more" in lines[-1]
 
 
 def test_the_example_file_holds_the_defaults(capsys):

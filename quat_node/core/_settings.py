@@ -9,7 +9,7 @@ import dataclasses
 import difflib
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -17,6 +17,7 @@ from quat_node._errors import UserError
 
 MAX_FRAME_LENGTH = 255
 UNSET = "unset"
+_MAX_HINTS = 20
 
 # The words that ROS's own parameter parser takes for a boolean.
 _TRUE, _FALSE = ("true", "yes", "y", "on", "1"), ("false", "no", "n", "off", "0")
@@ -74,10 +75,16 @@ def nearest_name(name: str, known: Iterable[str]) -> str:
     return difflib.get_close_matches(name.lower()[:200], list(known), n=1, cutoff=0.0)[0]
 
 
-def unknown_name(name: str, known: Iterable[str]) -> str:
-    """Word the warning for a parameter that nothing reads."""
-    nearest = nearest_name(name, known)
-    return f"unknown parameter {name!r} is ignored; the nearest known one is {nearest!r}"
+def unknown_names(names: Sequence[str], known: Collection[str]) -> list[str]:
+    """Word the warnings for parameters that nothing reads."""
+    texts = [
+        f"unknown parameter {name!r} is ignored; the nearest known one is "
+        f"{nearest_name(name, known)!r}"
+        for name in names[:_MAX_HINTS]
+    ]
+    if more := len(names[_MAX_HINTS:]):
+        texts.append(f"{more} more unknown parameters are ignored; is this another node's file?")
+    return texts
 
 
 def _truth(value: object) -> bool:

@@ -11,6 +11,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from quat_node._errors import UserError
 from quat_node.ros._node import StreamNode
+from quat_node.ros._parameter_files import ParameterFiles
 from quat_node.ros._spin import spin
 
 # Packets for a host that has left the network fill Fast DDS's socket, and every write then waits
@@ -24,12 +25,14 @@ def run_node(
 ) -> None:
     if os.environ.get("ROS_DISTRO") not in _WITHOUT_TRANSPORT_OPTIONS:
         os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", _TRANSPORTS)
+    files = ParameterFiles(arguments)
     try:
         # rclpy's own handlers shut the context down under a running callback.
         rclpy.init(
             args=[node_type._NAME, *arguments], signal_handler_options=SignalHandlerOptions.NO
         )
     except RuntimeError as error:
+        files.explain(str(error))
         reason = " ".join(re.sub(r", at \S+:\d+", "", str(error)).split())
         raise UserError(f"ROS cannot start with these arguments ({reason}); see --help") from None
     try:
@@ -38,6 +41,8 @@ def run_node(
         except InvalidParameterTypeException as error:
             raise UserError(str(error)) from None
         try:
+            for text in files.missed(node.get_fully_qualified_name(), node._SETTINGS.definitions()):
+                node.get_logger().warning(text)
             spin(node, stopping)
         finally:
             node.destroy_node()

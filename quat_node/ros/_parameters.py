@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 
-from quat_node.core._settings import UNSET, Definition, SettingError, Settings, unknown_name
+from quat_node.core._settings import UNSET, Definition, SettingError, Settings, unknown_names
 from quat_node.ros._internals import parameter_overrides
 
 S = TypeVar("S", bound=Settings)
@@ -41,11 +41,12 @@ def check_other_names(node: Any, inputs: list[str], outputs: list[str]) -> None:
     for kind, topics in (("subscription", inputs), ("publisher", outputs)):
         policies = (*QOS_CHOICES, "depth")
         known += [f"qos_overrides.{topic}.{kind}.{each}" for topic in topics for each in policies]
-    for name, value in parameter_overrides(node).items():
-        if name not in known:
-            node.get_logger().warning(unknown_name(name, known))
-        elif name.startswith("qos_overrides."):
-            _check_qos(name, value)
+    given = parameter_overrides(node)
+    for name in known:
+        if name in given and name.startswith("qos_overrides."):
+            _check_qos(name, given[name])
+    for text in unknown_names([name for name in given if name not in known], known):
+        node.get_logger().warning(text)
 
 
 def follow(node: Any, current: Callable[[], S], apply: Callable[[S], None]) -> None:
