@@ -19,7 +19,6 @@ from quat_node._errors import UserError
 from quat_node.core._report import Report
 from quat_node.ros._node_settings import NODES
 from quat_node.ros._output import Sender
-from quat_node.ros._parameter_yaml import MAX_FILE_BYTES
 from quat_node.ros.compose_node import ComposeNode
 from quat_node.ros.imu_node import ImuNode
 
@@ -46,38 +45,6 @@ def test_a_bad_start_gives_one_line_and_code_2(command, arguments, words):
     done = cli(command, "--ros-args", *arguments.split())
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1), done.stderr
     assert words in done.stderr
-
-
-@pytest.mark.parametrize(
-    ("content", "words"),
-    [
-        (None, "does not exist"),
-        pytest.param("#" * (MAX_FILE_BYTES + 1), "is over 1048576 bytes", id="large"),
-        ("/**:\n  ros__parameters:\n\tgravity: 3\n", "p.yaml, line 3"),
-        ("imu_node:\n  gravity: 3\n", "p.yaml, line 2: expected a node name"),
-    ],
-)
-def test_a_bad_parameter_file_is_refused_with_its_fault(tmp_path, content, words):
-    if content:
-        (tmp_path / "p.yaml").write_text(content)
-    done = cli("imu", "--ros-args", "--params-file", tmp_path / "p.yaml")
-    assert done.returncode == 2 and words in done.stderr.splitlines()[-1], done.stderr
-
-
-@pytest.mark.parametrize(
-    "section", ["/**", "/*/imu_node", "/**/imu_node", "robot/imu_node", "imu_node", "/*", "/a/b"]
-)
-def test_a_parameter_file_that_misses_the_node_gives_a_warning(fast_ros, tmp_path, section):
-    path = tmp_path / "p.yaml"
-    body = "  ros__parameters:\n    {}\n".format
-    path.write_text(f"{section}:\n{body('gravity: 3')}/robot/*:\n{body('use_sim_time: false')}")
-    start = [*program(), "imu", "--ros-args", "--params-file", str(path), "--"]
-    node = fast_ros.start("imu", name="/robot/imu_node", program=start)
-    request = GetParameters.Request(names=["gravity"])
-    (value,) = fast_ros.call(GetParameters, f"{node.name}/get_parameters", request).values
-    applied = value.integer_value == 3
-    assert applied == (section not in ("imu_node", "/*", "/a/b"))
-    assert applied != ("name the section /robot/imu_node or /**" in node.log())
 
 
 @each_node

@@ -23,16 +23,21 @@ class ParameterFiles:
 
     def explain(self, failure: str) -> None:
         """Raise the line and the remedy for a file that ROS's error names, if they are known."""
-        for path in self._paths:
-            if str(path) in failure:
-                try:
-                    read_sections(path)
-                except Broken as error:
-                    raise UserError(f"{path}, {error}") from None
+        for path in (path for path in self._paths if str(path) in failure):
+            try:
+                read_sections(path)
+                path.read_text(encoding="utf-8")
+            except Broken as error:
+                raise UserError(f"{path}, {error}") from None
+            except UnicodeDecodeError as error:
+                line = error.object.count(b"\n", 0, error.start) + 1
+                raise UserError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
 
     def missed(self, node_name: str, known: Collection[str]) -> Iterator[str]:
-        """Warn of each file that has this node's parameters only under other names."""
+        """Warn of each file that is empty, or has this node's parameters under other names."""
         for path in self._paths:
+            if not path.read_bytes().strip():
+                yield printable(f"{path} is empty, so it sets nothing; write it again")
             with suppress(Broken):
                 ours = [each[0] for each in read_sections(path) if names_in(each) & {*known}]
                 if ours and not any(_addresses(name, node_name) for name in ours):
