@@ -103,9 +103,18 @@ def long_bags(tmp_path_factory):
     return [write_steady_bag(folder / str(count), count) for count in (15_000, 150_000)]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_leaves_nothing(tmp_path, long_bags, number):
-    command = [*program(), "process", long_bags[1], "-o", tmp_path / "out"]
+    # As from a terminal, even if the tests run under nohup.
+    command = [
+        "env",
+        "--default-signal=HUP",
+        *program(),
+        "process",
+        long_bags[1],
+        "-o",
+        tmp_path / "out",
+    ]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         while not any(each.stat().st_size for each in tmp_path.rglob("*.mcap")):
             assert process.poll() is None

@@ -20,3 +20,6 @@ def interrupt_on_signals() -> None:
     """Have both raise KeyboardInterrupt, also in a background job, which ignores SIGINT."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    # A lost terminal too, except under nohup.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
