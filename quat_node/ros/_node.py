@@ -157,8 +157,15 @@ class StreamNode(Node, Generic[S]):
             self._discovery.cancel()
             self._housekeeping.append(self._discovery)
 
+    def _restart_stranded_timers(self) -> None:
+        """After the system's clock is set back, a timer would wait for the old time to return."""
+        for timer in self.timers:
+            if not timer.is_canceled() and timer.time_until_next_call() > timer.timer_period_ns:
+                timer.reset()
+
     def _tell(self) -> None:
         self._discover()
+        self._restart_stranded_timers()
         if self._now() == 0:
             self._report.warn(
                 "no_clock",
