@@ -181,16 +181,17 @@ def test_publishers_that_double_die_and_return_and_a_suspension(ros, command):
 @each_node
 def test_a_clock_that_no_stamp_can_hold_is_ignored(ros, command):
     clock, reports = ros.publisher(Clock, "/clock"), ros.record(DiagnosticArray, "/diagnostics")
-    rig = Rig(ros, command, use_sim_time=True)
+    ros.start(command, clock, use_sim_time=True)
 
-    def show(sec, nanosec, condition):
+    def report_at(sec, nanosec, wanted):
         message = Clock(clock=Time(sec=sec, nanosec=nanosec))
-        ros.wait_for(lambda: clock.publish(message) or condition(), f"/clock at {sec} s")
+        ros.wait_for(lambda: clock.publish(message) or any(map(wanted, reports)), f"{sec} s")
+        return next(filter(wanted, reports))
 
     for sec, nanosec, words in ((-5, 0, "-5 s"), (2**31 - 1, 4 * 10**9, "2.14748e+09 s")):
-        show(sec, nanosec, lambda words=words: words in ros.status(rig.node).get("message", ""))
-        assert reports[-1].header.stamp.sec == 0
-    show(7, 0, lambda: reports[-1].header.stamp.sec == 7)
+        report = report_at(sec, nanosec, lambda each, words=words: words in each.status[0].message)
+        assert report.header.stamp.sec == 0
+    report_at(7, 0, lambda each: each.header.stamp.sec == 7)
 
 
 FLOOD = """
