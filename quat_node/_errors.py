@@ -4,11 +4,12 @@ import importlib
 from types import ModuleType
 
 _ROS = "source a ROS 2 install, or in a checkout of quat_node run: pip install '.[ros]'"
+_BAGS = "pip install rosbags pyyaml tqdm"
 _REMEDIES = {
     "rclpy": _ROS,
-    "rosbags": "pip install rosbags",
-    "backports": "pip install rosbags",
-    "lz4": "pip install rosbags",
+    "rosbags": _BAGS,
+    "backports": _BAGS,
+    "lz4": _BAGS,
     "yaml": "pip install pyyaml",
 }
 
