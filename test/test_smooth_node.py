@@ -120,10 +120,9 @@ def test_it_follows_the_clock_at_any_speed_through_a_pause_and_a_reset(ros):
     run(100, 50, 0.01)
     # Two reports a second apart with the same count: the pause stopped it.
     count = len(outputs)
-    for _ in range(2):
-        report = ros.status(node)
+    for received in (2, 3):
         source.publish(pose_message(pose(0, rpy(yaw=170))))
-        ros.status_with(node, received=int(report.get("received", 1)) + 1, published=count)
+        ros.status_with(node, received=received, published=count)
     assert len(outputs) == count
     run(100.5, 20, 0.05)
     assert peak(motion(outputs)[0]) == pytest.approx(1) and peak(motion(outputs)[1]) < 4.001

@@ -19,6 +19,7 @@ from quat_node.ros._topics import tf_message_class
 from quat_node.tools._processes import NodeProcess
 
 DEPTH = 4000
+_REPEAT_SECONDS = 3.0
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -92,12 +93,18 @@ class Probe:
             raise UserError(f"gave up after {seconds:g} s of waiting for {what}. {logs[-2000:]}")
 
     def call(self, service_type: Any, name: str, request: Any = None) -> Any:
+        """The request must be safe to repeat: DDS drops an answer to a client it has yet to see."""
         client = self.node.create_client(service_type, name)
+        futures = []
+
+        def answered() -> bool:
+            futures.append(client.call_async(request or service_type.Request()))
+            return self.spin_until(lambda: any(each.done() for each in futures), _REPEAT_SECONDS)
+
         try:
             self.wait_for(client.service_is_ready, name)
-            future = client.call_async(request or service_type.Request())
-            self.wait_for(future.done, f"an answer from {name}")
-            return future.result()
+            self.wait_for(answered, f"an answer from {name}")
+            return next(each for each in futures if each.done()).result()
         finally:
             self.node.destroy_client(client)
 
