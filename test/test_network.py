@@ -67,7 +67,7 @@ class Network:
         return self.stack.enter_context(closing(self.node))
 
     def client(self, host, script, *settings):
-        """Return its process once it has an answer, and a function for the answers' times."""
+        """Start it, wait for its first answer, and return a function for the answers' times."""
         answers = self.folder / str(len(list(self.folder.iterdir())))
         process = subprocess.Popen(
             [*python_on(host, *settings), "-c", script],
@@ -81,7 +81,7 @@ class Network:
             return [int(line) / 1e9 for line in answers.read_text().split("\n")[:-1]]
 
         self.wait_for(times)
-        return process, times
+        return times
 
     def wait_for(self, condition):
         deadline = time.monotonic() + 60
@@ -111,7 +111,7 @@ def network(tmp_path):
 
 def test_output_resumes_after_the_link_is_cut_and_restored(network):
     node = network.start("imu")
-    _, times = network.client(LAPTOP, DRIVER, REMOTE)
+    times = network.client(LAPTOP, DRIVER, REMOTE)
     known = len(node.log())
     ip(f"-n {LAPTOP} link set wire down")
     cut = time.time()
@@ -127,7 +127,7 @@ def test_a_subscriber_out_of_reach_does_not_stall_the_smoother(network):
     # Packets queue for each address apart, and two full queues overfill a default socket.
     ip(f"-n {LAPTOP} address add 192.0.2.3/24 dev wire")
     network.start("smooth", rate=500)
-    others = [network.client(ROBOT, CONTROLLER, *each)[1] for each in ([], [REMOTE])]
+    others = [network.client(ROBOT, CONTROLLER, *each) for each in ([], [REMOTE])]
     network.client(LAPTOP, CONTROLLER, REMOTE)
     # As when it leaves the Wi-Fi: the robot's own link stays up.
     ip(f"-n {LAPTOP} address flush dev wire")
