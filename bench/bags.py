@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 
 from quat_node import Quaternion
-from quat_node.core._samples import SECOND, ImuSample, diagonal
+from quat_node.core._stream.samples import SECOND, ImuSample, diagonal
 from quat_node.ros import _wire
 from quat_node.tools import _cli
 from quat_node.tools._bags.bag import typestore

@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterable
 
 from bench.bags import turning_imu
 from bench.usage import resident_megabytes
-from quat_node.core._align import Aligner
-from quat_node.core._compose import Composer, ComposeSettings
-from quat_node.core._imu import ImuPipeline
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._report import Report
-from quat_node.core._rotate import RotateSettings, rotate_sample
-from quat_node.core._samples import SECOND, PoseSample, VectorSample
-from quat_node.core._setpoints import SetpointStream
-from quat_node.core._smooth_settings import SetpointSettings
+from quat_node.core._frames.align import Aligner
+from quat_node.core._frames.compose import Composer, ComposeSettings
+from quat_node.core._frames.rotate import RotateSettings, rotate_sample
+from quat_node.core._imu.pipeline import ImuPipeline
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._smoothing.setpoints import SetpointStream
+from quat_node.core._smoothing.settings import SetpointSettings
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import SECOND, PoseSample, VectorSample
 
 COUNT, STEP = 1_000_000, SECOND // 1000
 MAX_GROWTH, MAX_NORM_ERROR = 2.0, 1e-12

@@ -5,11 +5,11 @@ from vqf import VQF
 
 from bench.recordings import TRIALS, Trial, broad
 from quat_node.batch import Array
-from quat_node.core._gate import Rejected
-from quat_node.core._imu import ImuPipeline
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._report import Report
-from quat_node.core._samples import ABSENT, SECOND, UNKNOWN, ImuSample, VectorSample
+from quat_node.core._imu.pipeline import ImuPipeline
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.gate import Rejected
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import ABSENT, SECOND, UNKNOWN, ImuSample, VectorSample
 
 STREAMS = {
     "clean": {},

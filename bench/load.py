@@ -11,7 +11,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from bench.bags import turning_imu
 from bench.usage import cpu_seconds
-from quat_node.core._samples import SECOND
+from quat_node.core._stream.samples import SECOND
 from quat_node.ros import _wire
 from quat_node.ros._topics import message_class, tf_message_class
 from quat_node.tools._probe import Probe

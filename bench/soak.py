@@ -10,8 +10,8 @@ from bench.cores import MAX_GROWTH, MAX_NORM_ERROR, norm_error
 from bench.load import JOBS, Load
 from bench.usage import resident_megabytes
 from quat_node._algebra import scaled
-from quat_node.core._imu_settings import STANDARD_GRAVITY
-from quat_node.core._samples import SECOND
+from quat_node.core._imu.settings import STANDARD_GRAVITY
+from quat_node.core._stream.samples import SECOND
 from quat_node.ros import _wire
 from quat_node.tools._probe import Probe
 from quat_node.tools._processes import NodeProcess, isolate

@@ -11,7 +11,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from quat_node import Quaternion
-from quat_node.core._samples import ImuSample, VectorSample
+from quat_node.core._stream.samples import ImuSample, VectorSample
 from quat_node.ros import _wire
 
 STORE = get_typestore(Stores.ROS2_JAZZY)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from quat_node import Quaternion
-from quat_node.core._samples import ABSENT, SECOND, ImuSample, PoseSample
+from quat_node.core._stream.samples import ABSENT, SECOND, ImuSample, PoseSample
 
 G = 9.80665
 KNOWN = (0.01, 0.0, 0.0, 0.0, 0.02, 0.0, 0.0, 0.0, 0.03)

@@ -10,7 +10,7 @@ from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 
 from quat_node import Quaternion
-from quat_node.core._samples import SECOND
+from quat_node.core._stream.samples import SECOND
 from quat_node.tools._probe import Probe
 from quat_node.tools._processes import NodeProcess
 

@@ -1,10 +1,10 @@
 from helpers import ns
 
-from quat_node.core._gate import Rejected
-from quat_node.core._imu import ImuPipeline
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._report import Report
-from quat_node.core._samples import PoseSample
+from quat_node.core._imu.pipeline import ImuPipeline
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.gate import Rejected
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import PoseSample
 
 
 class Pipeline(ImuPipeline):

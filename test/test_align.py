@@ -6,9 +6,9 @@ from helpers import KNOWN, degrees_between, ns, pose, rpy, same
 from pytest import approx
 
 from quat_node import Quaternion
-from quat_node.core._align import MAX_HISTORY, MAX_WAITING, Aligner, AlignSettings
-from quat_node.core._gate import Rejected
-from quat_node.core._report import Report
+from quat_node.core._frames.align import MAX_HISTORY, MAX_WAITING, Aligner, AlignSettings
+from quat_node.core._stream.gate import Rejected
+from quat_node.core._stream.report import Report
 
 
 def spinning(t, sign=1):

@@ -11,7 +11,7 @@ from pipeline import Pipeline
 
 from bench.recordings import TRIALS, broad
 from quat_node import Quaternion, batch
-from quat_node.core._samples import ABSENT, UNKNOWN, VectorSample
+from quat_node.core._stream.samples import ABSENT, UNKNOWN, VectorSample
 from quat_node.ros import _wire
 from quat_node.tools._diagnosis import render
 from quat_node.tools._diagnosis.diagnose import diagnose

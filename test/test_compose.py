@@ -8,11 +8,11 @@ from helpers import KNOWN, covariance_of, ns, pose, rpy, same, scipy_rotations
 from pytest import approx
 from scipy.spatial.transform import Rotation
 
-from quat_node.core._compose import Composer, ComposeSettings
-from quat_node.core._gate import Gate, Rejected
-from quat_node.core._report import Report
-from quat_node.core._rotate import RotateSettings, rotate_sample
-from quat_node.core._samples import ABSENT, UNKNOWN, VectorSample
+from quat_node.core._frames.compose import Composer, ComposeSettings
+from quat_node.core._frames.rotate import RotateSettings, rotate_sample
+from quat_node.core._stream.gate import Gate, Rejected
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import ABSENT, UNKNOWN, VectorSample
 
 DIAGONAL = tuple(np.diag([1.0, 2, 3, 4, 5, 6]).ravel())
 

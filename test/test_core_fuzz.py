@@ -9,11 +9,11 @@ from helpers import ns, pose, raw_imu
 from pipeline import Pipeline
 
 from quat_node import Quaternion
-from quat_node.core._gate import Rejected
-from quat_node.core._report import Report
-from quat_node.core._samples import ABSENT, VectorSample
-from quat_node.core._setpoints import SetpointStream
-from quat_node.core._smooth_settings import SetpointSettings, SmootherSettings
+from quat_node.core._smoothing.setpoints import SetpointStream
+from quat_node.core._smoothing.settings import SetpointSettings, SmootherSettings
+from quat_node.core._stream.gate import Rejected
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import ABSENT, VectorSample
 
 
 def wild(rng, size):

@@ -10,13 +10,13 @@ from pytest import approx
 
 from bench.recordings import TRIALS, broad
 from quat_node import Quaternion
-from quat_node.core._fusion import MAX_STEPS, Fusion
-from quat_node.core._sample_clock import SampleClock
-from quat_node.core._samples import ABSENT, UNKNOWN, VectorSample
+from quat_node.core._fusion.fusion import MAX_STEPS, Fusion
+from quat_node.core._fusion.sample_clock import SampleClock
+from quat_node.core._stream.samples import ABSENT, UNKNOWN, VectorSample
 
 pytest.importorskip("vqf")
 from bench.fusion import STREAMS, damage, ours, plain
-from quat_node.core._vqf_filter import VqfFilter
+from quat_node.core._fusion.vqf_filter import VqfFilter
 
 FIELD = (0.0, 2e-5, -4e-5)
 TILTED = rpy(20, -10)

@@ -10,10 +10,10 @@ from pytest import approx
 from scipy.spatial.transform import Rotation
 
 from quat_node import Quaternion
-from quat_node.core._gate import Rejected
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._samples import ABSENT, UNKNOWN, VectorSample
-from quat_node.core._static_tree import MAX_STATIC_FRAMES
+from quat_node.core._frames.static_tree import MAX_STATIC_FRAMES
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.gate import Rejected
+from quat_node.core._stream.samples import ABSENT, UNKNOWN, VectorSample
 
 TIMES = 1 + np.arange(30) / 100
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from quat_node._errors import UserError
-from quat_node.core._imu_settings import ImuSettings
+from quat_node.core._imu.settings import ImuSettings
 from quat_node.ros._parameter_yaml import MAX_FILE_BYTES
 from quat_node.tools._parameter_file import load_parameters
 

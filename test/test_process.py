@@ -11,7 +11,7 @@ from helpers import G, cli, degrees_between, ns, pose, program, raw_imu, rpy, sa
 from bench.bags import write_steady_bag
 from bench.recordings import broad
 from quat_node import Quaternion
-from quat_node.core._samples import ABSENT, VectorSample
+from quat_node.core._stream.samples import ABSENT, VectorSample
 
 
 def orientation(q):

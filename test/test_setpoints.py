@@ -7,11 +7,11 @@ import pytest
 from helpers import degrees_between, ns, pose, rpy, same, scipy_rotations
 
 from bench.motion import derivatives, peak, turns
-from quat_node.core._gate import Rejected
-from quat_node.core._report import Report
-from quat_node.core._setpoints import SetpointStream
-from quat_node.core._smooth_settings import SetpointSettings
-from quat_node.core._ticks import Ticks
+from quat_node.core._smoothing.setpoints import SetpointStream
+from quat_node.core._smoothing.settings import SetpointSettings
+from quat_node.core._smoothing.ticks import Ticks
+from quat_node.core._stream.gate import Rejected
+from quat_node.core._stream.report import Report
 
 
 class Stream(SetpointStream):

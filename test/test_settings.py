@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from quat_node.core._settings import SettingError
+from quat_node.core._stream.settings import SettingError
 from quat_node.ros._node_settings import NODES
 
 

@@ -7,7 +7,7 @@ import pytest
 from live import stamped
 from rclpy.serialization import deserialize_message, serialize_message
 
-from quat_node.core._gate import Rejected
+from quat_node.core._stream.gate import Rejected
 from quat_node.ros import _wire
 from quat_node.ros._topics import message_class, recode, tf_message_class
 

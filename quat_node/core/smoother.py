@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from quat_node._algebra import ZERO, Vec3
-from quat_node.core._gate import MAX_VALUE
-from quat_node.core._pursuit import Pursuit
-from quat_node.core._settings import SettingError, nearest_name
-from quat_node.core._smooth_settings import SmootherSettings
+from quat_node.core._smoothing.pursuit import Pursuit
+from quat_node.core._smoothing.settings import SmootherSettings
+from quat_node.core._stream.gate import MAX_VALUE
+from quat_node.core._stream.settings import SettingError, nearest_name
 from quat_node.quaternion import Quaternion
 
 __all__ = ["Motion", "Smoother"]

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, Generic
 
-from quat_node.core._align import Aligner, AlignSettings, T
-from quat_node.core._gate import Gate
-from quat_node.core._samples import PoseSample
+from quat_node.core._frames.align import Aligner, AlignSettings, T
+from quat_node.core._stream.gate import Gate
+from quat_node.core._stream.samples import PoseSample
 from quat_node.ros._node import StreamNode
 
 _CHECK_SECONDS = 0.02

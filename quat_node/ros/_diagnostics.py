@@ -10,7 +10,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.serialization import serialize_message
 
-from quat_node.core._report import Level, Problem, Report
+from quat_node.core._stream.report import Level, Problem, Report
 from quat_node.ros._input import Input
 from quat_node.ros._output import sender_for
 

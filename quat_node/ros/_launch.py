@@ -16,7 +16,7 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from quat_node.core._settings import Settings, flag_definition
+from quat_node.core._stream.settings import Settings, flag_definition
 
 _USE_SIM_TIME = flag_definition(False, "Follow /clock")
 _COMMON = {

@@ -13,8 +13,8 @@ from rclpy.time_source import TimeSource
 from std_srvs.srv import Trigger
 
 from quat_node._errors import UserError
-from quat_node.core._gate import MAX_STAMP
-from quat_node.core._samples import SECOND
+from quat_node.core._stream.gate import MAX_STAMP
+from quat_node.core._stream.samples import SECOND
 from quat_node.ros import _parameters
 from quat_node.ros._diagnostics import Diagnostics
 from quat_node.ros._input import Input, Need

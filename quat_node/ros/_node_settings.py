@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from quat_node.core._compose import ComposeSettings
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._rotate import RotateSettings
-from quat_node.core._settings import Settings, choice, message_type
-from quat_node.core._smooth_settings import SetpointSettings
+from quat_node.core._frames.compose import ComposeSettings
+from quat_node.core._frames.rotate import RotateSettings
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._smoothing.settings import SetpointSettings
+from quat_node.core._stream.settings import Settings, choice, message_type
 from quat_node.ros._wire import ORIENTATIONS, SETPOINTS, VECTORS, Format
 
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from quat_node.core._report import Report
-from quat_node.core._samples import PoseSample
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import PoseSample
 from quat_node.ros._internals import bytes_publisher
 from quat_node.ros._topics import DEPTH, NO_TF, OVERRIDES, message_class, tf_message_class
 from quat_node.ros._wire import Format, TfWriter, Values, Writer

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 
-from quat_node.core._settings import UNSET, Definition, SettingError, Settings, unknown_names
+from quat_node.core._stream.settings import UNSET, Definition, SettingError, Settings, unknown_names
 from quat_node.ros._internals import parameter_overrides
 
 S = TypeVar("S", bound=Settings)

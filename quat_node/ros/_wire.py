@@ -9,8 +9,8 @@ from struct import Struct
 from typing import Any, NamedTuple
 
 from quat_node._algebra import ZERO
-from quat_node.core._gate import Rejected
-from quat_node.core._samples import SECOND, ImuSample, PoseSample, VectorSample, quickly
+from quat_node.core._stream.gate import Rejected
+from quat_node.core._stream.samples import SECOND, ImuSample, PoseSample, VectorSample, quickly
 
 Values = tuple[float, ...]
 _BIG, _LITTLE = b"\x00\x00", b"\x00\x01"

@@ -1,8 +1,8 @@
 """compose_node: two pose streams in, their product out."""
 
-from quat_node.core._compose import Composer
-from quat_node.core._gate import Gate
-from quat_node.core._samples import PoseSample
+from quat_node.core._frames.compose import Composer
+from quat_node.core._stream.gate import Gate
+from quat_node.core._stream.samples import PoseSample
 from quat_node.ros import _wire
 from quat_node.ros._aligned import AlignedInputs
 from quat_node.ros._node import StreamNode

@@ -7,8 +7,8 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from quat_node._euler import to_euler
-from quat_node.core._imu import ImuPipeline
-from quat_node.core._samples import ABSENT, ImuSample, VectorSample
+from quat_node.core._imu.pipeline import ImuPipeline
+from quat_node.core._stream.samples import ABSENT, ImuSample, VectorSample
 from quat_node.ros import _wire
 from quat_node.ros._input import Need
 from quat_node.ros._node import StreamNode

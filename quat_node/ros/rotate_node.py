@@ -1,8 +1,8 @@
 """rotate_node: the sandwich operator on a stream."""
 
-from quat_node.core._gate import Gate
-from quat_node.core._rotate import rotate_sample
-from quat_node.core._samples import PoseSample, VectorSample
+from quat_node.core._frames.rotate import rotate_sample
+from quat_node.core._stream.gate import Gate
+from quat_node.core._stream.samples import PoseSample, VectorSample
 from quat_node.ros import _wire
 from quat_node.ros._aligned import AlignedInputs
 from quat_node.ros._node import StreamNode

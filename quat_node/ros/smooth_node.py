@@ -1,8 +1,8 @@
 """smooth_node: jumpy setpoints in, a steady, limited stream out."""
 
-from quat_node.core._samples import PoseSample
-from quat_node.core._setpoints import SetpointStream
-from quat_node.core._ticks import Ticks
+from quat_node.core._smoothing.setpoints import SetpointStream
+from quat_node.core._smoothing.ticks import Ticks
+from quat_node.core._stream.samples import PoseSample
 from quat_node.ros import _wire
 from quat_node.ros._input import Need
 from quat_node.ros._node import StreamNode

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptio
 from collections.abc import Callable
 from pathlib import Path
 
-from quat_node.core._imu_settings import ImuSettings
+from quat_node.core._imu.settings import ImuSettings
 from quat_node.tools._reference import parameter_help
 
 _BAG = "a ROS 2 bag folder, a bare .mcap or .db3 file, or a ROS 1 .bag"

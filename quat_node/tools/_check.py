@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from quat_node._errors import UserError, printable
-from quat_node.core._imu_settings import STANDARD_GRAVITY
+from quat_node.core._imu.settings import STANDARD_GRAVITY
 from quat_node.ros import _wire
 from quat_node.tools._diagnosis import render
 from quat_node.tools._diagnosis.diagnose import diagnose

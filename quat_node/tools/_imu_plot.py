@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from quat_node import batch
-from quat_node.core._gate import MAX_VALUE
-from quat_node.core._samples import SECOND, ImuSample
+from quat_node.core._stream.gate import MAX_VALUE
+from quat_node.core._stream.samples import SECOND, ImuSample
 from quat_node.tools._plot import components, degrees_rpy, label, panels
 
 _MAX_POINTS = 20_000

@@ -6,16 +6,16 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from quat_node._errors import printable
-from quat_node.core._gate import Rejected
-from quat_node.core._imu import ImuPipeline
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._report import Problem, Report
+from quat_node.core._imu.pipeline import ImuPipeline
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.gate import Rejected
+from quat_node.core._stream.report import Problem, Report
 from quat_node.ros import _wire
 from quat_node.tools._playback import Playback
 from quat_node.tools._terminal import progress
 
 if TYPE_CHECKING:
-    from quat_node.core._vqf_filter import VqfFilter
+    from quat_node.core._fusion.vqf_filter import VqfFilter
 
 # The time of recording, a message or sample, and whether it is the IMU's.
 Entry = tuple[int, Any, bool]

@@ -6,8 +6,8 @@ from pathlib import Path
 import yaml
 
 from quat_node._errors import UserError
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._settings import SettingError, unknown_names
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.settings import SettingError, unknown_names
 from quat_node.ros._parameter_yaml import Broken, Section, line_of, names_in, read_sections
 from quat_node.tools._terminal import warn
 

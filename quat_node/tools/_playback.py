@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections.abc import Iterator
 
-from quat_node.core._imu_settings import ImuSettings
+from quat_node.core._imu.settings import ImuSettings
 from quat_node.ros import _wire
 from quat_node.tools._bags.bag import Bag
 from quat_node.tools._terminal import warn

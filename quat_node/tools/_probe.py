@@ -14,7 +14,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from quat_node._errors import UserError
-from quat_node.core._samples import PoseSample
+from quat_node.core._stream.samples import PoseSample
 from quat_node.ros._topics import tf_message_class
 from quat_node.tools._processes import NodeProcess
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from quat_node._errors import UserError, printable
-from quat_node.core._attitude import causal_filter
-from quat_node.core._imu import ImuPipeline
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._report import Problem
+from quat_node.core._fusion.attitude import causal_filter
+from quat_node.core._imu.pipeline import ImuPipeline
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.report import Problem
 from quat_node.ros import _wire
 from quat_node.tools._bags.bag import TF_MESSAGE, open_bag
 from quat_node.tools._bags.output import Outgoing, new_bag, refuse_existing
@@ -21,7 +21,7 @@ from quat_node.tools._plot import check_plot_path
 from quat_node.tools._terminal import warn
 
 if TYPE_CHECKING:
-    from quat_node.core._vqf_filter import VqfFilter
+    from quat_node.core._fusion.vqf_filter import VqfFilter
 
 _MAG_TOPIC, _TF_TOPIC = "/mag_out", "/tf"
 
@@ -97,7 +97,7 @@ class _Encoder:
 
 
 def _solve_acausally(playback: Playback, settings: ImuSettings) -> Callable[[], "VqfFilter"]:
-    from quat_node.core._acausal import RecordingFilter
+    from quat_node.core._fusion.acausal import RecordingFilter
 
     recorder = RecordingFilter()
     job = OfflineRun(playback, settings, lambda: recorder)

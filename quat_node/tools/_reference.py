@@ -2,7 +2,7 @@
 
 import textwrap
 
-from quat_node.core._settings import Settings
+from quat_node.core._stream.settings import Settings
 from quat_node.ros._node_settings import NODES
 
 

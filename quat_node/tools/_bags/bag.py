@@ -13,7 +13,7 @@ from typing import Any
 from rosbags.typesys import Stores, get_typestore
 
 from quat_node._errors import UserError
-from quat_node.core._samples import PoseSample
+from quat_node.core._stream.samples import PoseSample
 from quat_node.ros import _wire
 from quat_node.tools._bags.files import bag_files, open_file
 from quat_node.tools._bags.ros1 import Ros1File

@@ -11,8 +11,8 @@ from sensor_msgs.msg import Imu, MagneticField
 
 from quat_node._algebra import rotate
 from quat_node._errors import printable
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._samples import SECOND, ImuSample
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.samples import SECOND, ImuSample
 from quat_node.ros import _wire
 from quat_node.ros._topics import tf_message_class
 from quat_node.tools._bags.bag import open_bag

@@ -12,8 +12,8 @@ from contextlib import closing
 
 from quat_node._algebra import ZERO, Vec3, plus, scaled
 from quat_node._errors import UserError
-from quat_node.core._imu_settings import STANDARD_GRAVITY
-from quat_node.core._samples import ABSENT, SECOND, ImuSample, PoseSample, diagonal
+from quat_node.core._imu.settings import STANDARD_GRAVITY
+from quat_node.core._stream.samples import ABSENT, SECOND, ImuSample, PoseSample, diagonal
 from quat_node.quaternion import Quaternion
 from quat_node.ros import _wire
 from quat_node.ros._topics import NO_TF, message_class, tf_message_class

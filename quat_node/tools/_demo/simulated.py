@@ -4,7 +4,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
-from quat_node.core._samples import SECOND
+from quat_node.core._stream.samples import SECOND
 from quat_node.quaternion import Quaternion
 from quat_node.ros import _wire
 from quat_node.ros._topics import message_class

@@ -4,7 +4,7 @@ import numpy as np
 
 from quat_node import batch
 from quat_node.batch import Array
-from quat_node.core._gate import MAX_VALUE
+from quat_node.core._stream.gate import MAX_VALUE
 from quat_node.tools._diagnosis.findings import Diagnosis
 from quat_node.tools._diagnosis.physics import Reading
 

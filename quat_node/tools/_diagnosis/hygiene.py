@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from quat_node._algebra import Mat3
-from quat_node.core._samples import SECOND
-from quat_node.core._settings import MAX_FRAME_LENGTH
+from quat_node.core._stream.samples import SECOND
+from quat_node.core._stream.settings import MAX_FRAME_LENGTH
 from quat_node.tools._diagnosis.findings import Diagnosis
 from quat_node.tools._diagnosis.recording import FIELDS, Recording, usual_period
 

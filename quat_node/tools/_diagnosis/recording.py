@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from quat_node._algebra import Mat3
 from quat_node.batch import Array
-from quat_node.core._gate import MAX_VALUE, Rejected
-from quat_node.core._samples import SECOND, ImuSample, VectorSample
+from quat_node.core._stream.gate import MAX_VALUE, Rejected
+from quat_node.core._stream.samples import SECOND, ImuSample, VectorSample
 from quat_node.ros import _wire
 
 MAX_SAMPLES = 2_000_000

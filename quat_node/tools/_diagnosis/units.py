@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from quat_node.batch import Array
-from quat_node.core._imu_settings import STANDARD_GRAVITY
+from quat_node.core._imu.settings import STANDARD_GRAVITY
 from quat_node.tools._diagnosis import physics
 from quat_node.tools._diagnosis.findings import Diagnosis
 from quat_node.tools._diagnosis.recording import Motion

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 
 from quat_node._algebra import IDENTITY, Mat3, Quat, Vec3, conjugate, from_yaw, heading, multiply
 from quat_node._errors import missing_module
-from quat_node.core._covariance import rotated
-from quat_node.core._fusion import UNKNOWN_HEADING, Fusion
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._report import Report
-from quat_node.core._samples import ABSENT, diagonal
+from quat_node.core._fusion.fusion import UNKNOWN_HEADING, Fusion
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.covariance import rotated
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import ABSENT, diagonal
 
 if TYPE_CHECKING:
-    from quat_node.core._vqf_filter import VqfFilter
+    from quat_node.core._fusion.vqf_filter import VqfFilter
 
 
 def causal_filter() -> VqfFilter:
-    from quat_node.core._vqf_filter import VqfFilter
+    from quat_node.core._fusion.vqf_filter import VqfFilter
 
     return VqfFilter()
 

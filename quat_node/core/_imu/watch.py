@@ -3,10 +3,10 @@
 from math import dist, hypot
 
 from quat_node._algebra import IDENTITY, ZERO, Quat, Vec3, angle_between, cross, rotate, transform
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._mount import Mount
-from quat_node.core._report import Report
-from quat_node.core._samples import SECOND
+from quat_node.core._imu.mount import Mount
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import SECOND
 
 # After its first samples the stream is only glanced at, which keeps the cost off fast streams.
 _EVERY_SAMPLE = 100

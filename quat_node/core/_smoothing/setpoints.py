@@ -1,11 +1,11 @@
 """smooth_node's stream: where the output starts, timeouts, frames, stalls and clock jumps."""
 
 from quat_node._algebra import IDENTITY, ZERO, Quat, Vec3, same_side
-from quat_node.core._gate import Gate, Rejected
-from quat_node.core._pursuit import Pose, Pursuit
-from quat_node.core._report import Report
-from quat_node.core._samples import SECOND, PoseSample
-from quat_node.core._smooth_settings import SetpointSettings
+from quat_node.core._smoothing.pursuit import Pose, Pursuit
+from quat_node.core._smoothing.settings import SetpointSettings
+from quat_node.core._stream.gate import Gate, Rejected
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import SECOND, PoseSample
 
 
 class SetpointStream:

@@ -16,11 +16,11 @@ from quat_node._algebra import (
     rotate,
     vector_angle,
 )
-from quat_node.core._sample_clock import SampleClock
-from quat_node.core._samples import SECOND, diagonal
+from quat_node.core._fusion.sample_clock import SampleClock
+from quat_node.core._stream.samples import SECOND, diagonal
 
 if TYPE_CHECKING:
-    from quat_node.core._vqf_filter import VqfFilter
+    from quat_node.core._fusion.vqf_filter import VqfFilter
 
 MAX_STEPS = 32
 # Beyond any sensor's range; such a value would spoil the filter for many seconds.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from quat_node.core._settings import Settings, choice, frame_name, number
+from quat_node.core._stream.settings import Settings, choice, frame_name, number
 
 
 def _limit(default: float, unit: str, high: float, what: str) -> Any:

@@ -3,7 +3,7 @@
 from math import atan2, hypot
 
 from quat_node._algebra import Quat, conjugate, from_yaw, heading, rotate
-from quat_node.core._covariance import CovarianceMap, scaled_matrix
+from quat_node.core._stream.covariance import CovarianceMap, scaled_matrix
 
 
 class Tare:

@@ -20,22 +20,22 @@ from quat_node._algebra import (
     same_side,
     transform,
 )
-from quat_node.core._attitude import FusedAttitude, causal_filter
-from quat_node.core._covariance import rotated
-from quat_node.core._gate import Gate
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._imu_tf import attitude_link
-from quat_node.core._mount import Mount, given_mount, imu_mount, mag_in_imu, mag_mount
-from quat_node.core._repair import Q_FLU_AXES, Repair
-from quat_node.core._report import Report
-from quat_node.core._samples import ABSENT, ImuSample, PoseSample, VectorSample, quickly
-from quat_node.core._static_tree import StaticTree
-from quat_node.core._tare import Tare
-from quat_node.core._trust import PlaceholderTest, SpikeTest
-from quat_node.core._watch import Watch
+from quat_node.core._frames.static_tree import StaticTree
+from quat_node.core._fusion.attitude import FusedAttitude, causal_filter
+from quat_node.core._imu.mount import Mount, given_mount, imu_mount, mag_in_imu, mag_mount
+from quat_node.core._imu.repair import Q_FLU_AXES, Repair
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._imu.tare import Tare
+from quat_node.core._imu.tf_link import attitude_link
+from quat_node.core._imu.trust import PlaceholderTest, SpikeTest
+from quat_node.core._imu.watch import Watch
+from quat_node.core._stream.covariance import rotated
+from quat_node.core._stream.gate import Gate
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import ABSENT, ImuSample, PoseSample, VectorSample, quickly
 
 if TYPE_CHECKING:
-    from quat_node.core._vqf_filter import VqfFilter
+    from quat_node.core._fusion.vqf_filter import VqfFilter
 
 
 class ImuPipeline:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from quat_node._algebra import lerp, slerp
-from quat_node.core._gate import RESTART, Rejected
-from quat_node.core._report import Report
-from quat_node.core._samples import SECOND, Covariance, PoseSample, VectorSample
-from quat_node.core._settings import Settings, number
+from quat_node.core._stream.gate import RESTART, Rejected
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import SECOND, Covariance, PoseSample, VectorSample
+from quat_node.core._stream.settings import Settings, number
 
 T = TypeVar("T", PoseSample, VectorSample)
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from quat_node._algebra import IDENTITY, Quat, conjugate, multiply, unit
-from quat_node.core._report import Report
-from quat_node.core._settings import MAX_FRAME_LENGTH
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.settings import MAX_FRAME_LENGTH
 
 MAX_STATIC_FRAMES = 4096
 

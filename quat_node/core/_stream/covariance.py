@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from quat_node._algebra import Mat3, Quat, congruent, to_matrix
-from quat_node.core._samples import ABSENT, diagonal
+from quat_node.core._stream.samples import ABSENT, diagonal
 
 
 def rotated(covariance: Mat3, q: Quat) -> Mat3:

@@ -9,7 +9,7 @@ from vqf import offlineVQF
 from quat_node import batch
 from quat_node._algebra import Quat, Vec3, conjugate, heading, multiply, rotate, scaled
 from quat_node.batch import Array
-from quat_node.core._vqf_filter import VqfFilter
+from quat_node.core._fusion.vqf_filter import VqfFilter
 
 # A rate found this early is still being learned, and is no change of rate.
 _LEARNING = 300

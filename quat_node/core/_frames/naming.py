@@ -1,7 +1,7 @@
 """Names the frame that a pose leads into, where its message leaves that open."""
 
-from quat_node.core._report import Report
-from quat_node.core._samples import IMU_WORLD, PoseSample
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import IMU_WORLD, PoseSample
 
 
 def parent_name(pose: PoseSample, inverted: bool, parameter: str, report: Report) -> str:

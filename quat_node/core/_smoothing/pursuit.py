@@ -3,9 +3,9 @@
 from math import dist, expm1, inf
 
 from quat_node._algebra import Quat, Vec3, angle_between, canonical, lerp, slerp
-from quat_node.core._follower import UNLIMITED, Follower, Moving, Turning
-from quat_node.core._profile import Limits
-from quat_node.core._smooth_settings import SmootherSettings
+from quat_node.core._smoothing.follower import UNLIMITED, Follower, Moving, Turning
+from quat_node.core._smoothing.profile import Limits
+from quat_node.core._smoothing.settings import SmootherSettings
 
 # Changes closer together than this are a moving target, not separate steps.
 STREAM_INTERVAL = 0.3

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from quat_node._algebra import conjugate, rotate
-from quat_node.core._align import AlignSettings
-from quat_node.core._covariance import rotated
-from quat_node.core._frames import parent_name
-from quat_node.core._report import Report
-from quat_node.core._samples import PoseSample, VectorSample
-from quat_node.core._settings import flag, frame_name
+from quat_node.core._frames.align import AlignSettings
+from quat_node.core._frames.naming import parent_name
+from quat_node.core._stream.covariance import rotated
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import PoseSample, VectorSample
+from quat_node.core._stream.settings import flag, frame_name
 
 
 @dataclass(frozen=True, kw_only=True)

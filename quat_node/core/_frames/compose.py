@@ -14,12 +14,12 @@ from quat_node._algebra import (
     rotate,
     same_side,
 )
-from quat_node.core import _pose_covariance
-from quat_node.core._align import AlignSettings
-from quat_node.core._frames import parent_name
-from quat_node.core._report import Report
-from quat_node.core._samples import PoseSample
-from quat_node.core._settings import SettingError, angle, flag, frame_name, number
+from quat_node.core._frames import pose_covariance
+from quat_node.core._frames.align import AlignSettings
+from quat_node.core._frames.naming import parent_name
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import PoseSample
+from quat_node.core._stream.settings import SettingError, angle, flag, frame_name, number
 
 
 def _offset(axis: str) -> Any:
@@ -67,7 +67,7 @@ class Composer:
         if b is not None:
             factors.insert(0, (b, settings.invert_b))
         given = [pose.covariance for pose, _ in factors if pose.covariance is not None]
-        covariance = _pose_covariance.flag(given) if given else None
+        covariance = pose_covariance.flag(given) if given else None
         propagating = bool(given) and covariance is None
         q, position, spread = self._offset_rotation, self._offset_position, None
         for pose, inverted in factors:
@@ -80,7 +80,7 @@ class Composer:
                 position = plus(pose.position or ZERO, arm)
             q = multiply(turn, q)
             if propagating:
-                spread = _pose_covariance.propagate(turn, arm, inverted, pose.covariance, spread)
+                spread = pose_covariance.propagate(turn, arm, inverted, pose.covariance, spread)
         if spread is not None:
             covariance = tuple((0.5 * (spread + spread.T)).ravel().tolist())
         # The first output is canonical too, so that no input's sign shows in any output.

@@ -1,10 +1,10 @@
 """Where an IMU's attitude hangs in the TF tree."""
 
 from quat_node._algebra import conjugate
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._report import Report
-from quat_node.core._samples import ABSENT, ImuSample, PoseSample, quickly
-from quat_node.core._static_tree import StaticTree
+from quat_node.core._frames.static_tree import StaticTree
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import ABSENT, ImuSample, PoseSample, quickly
 
 
 def attitude_link(

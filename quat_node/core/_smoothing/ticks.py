@@ -1,6 +1,6 @@
 """Keeps an output's rate when the system wakes its timer a little late."""
 
-from quat_node.core._samples import SECOND
+from quat_node.core._stream.samples import SECOND
 
 # Anything later is a stall, which is never made up for.
 _MAX_LATENESS = SECOND // 50

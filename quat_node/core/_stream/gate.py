@@ -4,9 +4,9 @@ from collections.abc import Callable
 from math import hypot
 
 from quat_node._algebra import Quat, unit
-from quat_node.core._report import Report
-from quat_node.core._samples import SECOND, Covariance, PoseSample, VectorSample, quickly
-from quat_node.core._settings import MAX_FRAME_LENGTH
+from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import SECOND, Covariance, PoseSample, VectorSample, quickly
+from quat_node.core._stream.settings import MAX_FRAME_LENGTH
 
 RESTART = SECOND
 # Far above anything physical (the Sun is at 1.5e11 m), and far enough below overflow.

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from quat_node.core._samples import IMU_WORLD
-from quat_node.core._settings import (
+from quat_node.core._stream.samples import IMU_WORLD
+from quat_node.core._stream.settings import (
     SettingError,
     Settings,
     angle,

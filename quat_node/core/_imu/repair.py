@@ -3,10 +3,10 @@
 from math import pi, sqrt
 
 from quat_node._algebra import IDENTITY, ZERO, Mat3, Quat, Vec3, conjugate, multiply, transform
-from quat_node.core._covariance import CovarianceMap, isotropic, scaled_matrix
-from quat_node.core._gate import MAX_VALUE, Gate
-from quat_node.core._imu_settings import STANDARD_GRAVITY, ImuSettings
-from quat_node.core._samples import ABSENT, ImuSample
+from quat_node.core._imu.settings import STANDARD_GRAVITY, ImuSettings
+from quat_node.core._stream.covariance import CovarianceMap, isotropic, scaled_matrix
+from quat_node.core._stream.gate import MAX_VALUE, Gate
+from quat_node.core._stream.samples import ABSENT, ImuSample
 
 _S = sqrt(0.5)
 Q_ENU_WORLD: dict[str, Quat] = {"enu": IDENTITY, "ned": (0, _S, _S, 0), "nwu": (_S, 0, 0, _S)}

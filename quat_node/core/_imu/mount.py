@@ -1,10 +1,10 @@
 """How a sensor sits in the output frame: from parameters, or from /tf_static."""
 
 from quat_node._algebra import IDENTITY, Quat, conjugate, from_rpy, multiply
-from quat_node.core._covariance import CovarianceMap, scaled_matrix
-from quat_node.core._gate import Rejected
-from quat_node.core._imu_settings import ImuSettings
-from quat_node.core._static_tree import StaticTree
+from quat_node.core._frames.static_tree import StaticTree
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.covariance import CovarianceMap, scaled_matrix
+from quat_node.core._stream.gate import Rejected
 
 
 class Mount:

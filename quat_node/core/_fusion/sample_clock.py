@@ -10,7 +10,7 @@ from math import sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from quat_node.core._samples import SECOND
+from quat_node.core._stream.samples import SECOND
 
 # A longer gap, or a jump of the clock, says nothing about the motion.
 MAX_GAP = 1.0

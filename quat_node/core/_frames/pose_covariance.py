@@ -4,7 +4,7 @@ import numpy as np
 
 from quat_node._algebra import Quat, Vec3, to_matrix
 from quat_node.batch import Array
-from quat_node.core._samples import Covariance
+from quat_node.core._stream.samples import Covariance
 
 ABSENT_POSE: Covariance = (-1.0,) + (0.0,) * 35
 UNKNOWN_POSE: Covariance = (0.0,) * 36

@@ -11,8 +11,8 @@ from quat_node._algebra import (
     multiply,
     rotate,
 )
-from quat_node.core._gate import Rejected
-from quat_node.core._samples import SECOND
+from quat_node.core._stream.gate import Rejected
+from quat_node.core._stream.samples import SECOND
 
 _BLOCK = 10
 SPIKE_ANGLE = radians(10.0)

@@ -22,7 +22,7 @@ from quat_node._algebra import (
     to_rotation_vector,
     unit,
 )
-from quat_node.core._profile import (
+from quat_node.core._smoothing.profile import (
     Limits,
     Segment,
     change_seconds,

@@ -1,0 +1,1 @@
+"""Frames, their tree, and poses aligned in time, composed and applied."""

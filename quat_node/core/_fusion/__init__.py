@@ -1,0 +1,1 @@
+"""An attitude from gyro and acceleration, with their aids."""

@@ -1,0 +1,1 @@
+"""The IMU pipeline, one file a step."""

@@ -1,0 +1,1 @@
+"""Setpoints in, a motion within limits out."""

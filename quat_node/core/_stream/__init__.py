@@ -1,0 +1,1 @@
+"""What all streams share: samples, checks, settings and reports."""
