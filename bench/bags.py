@@ -11,8 +11,8 @@ from tempfile import TemporaryDirectory
 from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 
 from quat_node import Quaternion
+from quat_node._formats import wire
 from quat_node.core._stream.samples import SECOND, ImuSample, diagonal
-from quat_node.ros import _wire
 from quat_node.tools import _cli
 from quat_node.tools._bags.bag import typestore
 from quat_node.tools._bags.output import BAG_VERSION
@@ -29,14 +29,12 @@ def turning_imu(stamp: int, t: float) -> ImuSample:
 
 
 def write_steady_bag(path: Path, count: int) -> Path:
-    encode = _wire.Writer(_wire.IMU).write
+    encode = wire.Writer(wire.IMU).write
     with Writer(path, version=BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
-        connection = writer.add_connection("/imu", _wire.IMU.type_name, typestore=typestore())
+        connection = writer.add_connection("/imu", wire.IMU.type_name, typestore=typestore())
         for index in range(count):
             sample = turning_imu(SECOND + index * 5_000_000, index / 200)
-            writer.write(
-                connection, sample.stamp, encode(*sample[:2], "", _wire.imu_values(sample))
-            )
+            writer.write(connection, sample.stamp, encode(*sample[:2], "", wire.imu_values(sample)))
     return path
 
 
@@ -45,7 +43,7 @@ def _rewrite(source: Path, target: Path) -> None:
         Reader(source) as reader,
         Writer(target, version=BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer,
     ):
-        connection = writer.add_connection("/imu", _wire.IMU.type_name, typestore=typestore())
+        connection = writer.add_connection("/imu", wire.IMU.type_name, typestore=typestore())
         for _, recorded, data in reader.messages():
             writer.write(connection, recorded, data)
 

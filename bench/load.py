@@ -11,8 +11,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from bench.bags import turning_imu
 from bench.usage import cpu_seconds
+from quat_node._formats import wire
 from quat_node.core._stream.samples import SECOND
-from quat_node.ros import _wire
 from quat_node.ros._topics import message_class, tf_message_class
 from quat_node.tools._probe import Probe
 from quat_node.tools._processes import NodeProcess
@@ -20,7 +20,7 @@ from quat_node.tools._processes import NodeProcess
 # One lap of the test motion; messages are encoded from a table, to keep the sender cheap.
 _LAP_SECONDS, _TABLE = 4 * math.pi, 12_566
 _SAMPLES = [turning_imu(0, index / 1000) for index in range(_TABLE)]
-_IMU = [_wire.imu_values(each) for each in _SAMPLES]
+_IMU = [wire.imu_values(each) for each in _SAMPLES]
 _POSE = [(math.sin(i / 2000) / 4, 0.0, 1.0, *values[:4]) for i, values in enumerate(_IMU)]
 _VECTOR = [each.acceleration for each in _SAMPLES]
 
@@ -30,7 +30,7 @@ class Feed:
     """An input, sent with every `every`-th tick and stamped `lag` ticks in the past."""
 
     topic: str
-    form: _wire.Format
+    form: wire.Format
     table: list[Any]
     every: int = 1
     lag: float = 0.0
@@ -38,20 +38,20 @@ class Feed:
 
 # The inputs and the output of each job. Aligned samples fall between two known poses.
 JOBS = {
-    "imu": ([Feed("imu_in", _wire.IMU, _IMU)], "imu_out", _wire.IMU),
-    "smooth": ([Feed("setpoint_in", _wire.POSE, _POSE, every=33)], "setpoint_out", _wire.POSE),
+    "imu": ([Feed("imu_in", wire.IMU, _IMU)], "imu_out", wire.IMU),
+    "smooth": ([Feed("setpoint_in", wire.POSE, _POSE, every=33)], "setpoint_out", wire.POSE),
     "compose": (
-        [Feed("a_in", _wire.POSE, _POSE), Feed("b_in", _wire.POSE, _POSE, lag=0.5)],
+        [Feed("a_in", wire.POSE, _POSE), Feed("b_in", wire.POSE, _POSE, lag=0.5)],
         "pose_out",
-        _wire.POSE,
+        wire.POSE,
     ),
     "rotate": (
         [
-            Feed("orientation_in", _wire.POSE, _POSE),
-            Feed("vector_in", _wire.VECTOR, _VECTOR, lag=0.5),
+            Feed("orientation_in", wire.POSE, _POSE),
+            Feed("vector_in", wire.VECTOR, _VECTOR, lag=0.5),
         ],
         "vector_out",
-        _wire.VECTOR,
+        wire.VECTOR,
     ),
 }
 
@@ -78,7 +78,7 @@ class Load:
                 probe.publisher(
                     message_class(feed.form.type_name), f"{namespace}/{feed.topic}", sensor
                 ),
-                _wire.Writer(feed.form).write,
+                wire.Writer(feed.form).write,
             )
             for feed in self._feeds
         ]
@@ -88,7 +88,7 @@ class Load:
         )
         # With listeners, so that these are really sent.
         listen(tf_message_class(), "/tf", _ignore, 1, raw=True)
-        listen(message_class(_wire.TWIST.type_name), f"{namespace}/twist_out", _ignore, 1, raw=True)
+        listen(message_class(wire.TWIST.type_name), f"{namespace}/twist_out", _ignore, 1, raw=True)
         self._ticks = 0
 
     def send(self, rate: float) -> None:
@@ -96,7 +96,7 @@ class Load:
         row = int(now / SECOND % _LAP_SECONDS * 1000) % _TABLE
         for feed, publisher, write in self._senders:
             if self._ticks % feed.every == 0:
-                frame = "world" if feed.form is _wire.POSE else "imu_link"
+                frame = "world" if feed.form is wire.POSE else "imu_link"
                 publisher.publish(
                     write(now - int(feed.lag * SECOND / rate), frame, "", feed.table[row])
                 )
@@ -139,7 +139,7 @@ class Load:
         if self._feeds[0].every == 1:
             self._drain(keep)
         cpu, seconds = cpu_seconds(node.process.pid) - cpu, time.perf_counter() - start
-        reader = _wire.Reader(self.form, "")
+        reader = wire.Reader(self.form, "")
         stamps = np.array([reader.read(data).stamp for data in outputs])
         return Result(
             count, send_rate, outputs, cpu, seconds, (np.array(arrivals) - stamps) / SECOND

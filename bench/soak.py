@@ -10,9 +10,9 @@ from bench.cores import MAX_GROWTH, MAX_NORM_ERROR, norm_error
 from bench.load import JOBS, Load
 from bench.usage import resident_megabytes
 from quat_node._algebra import scaled
+from quat_node._formats import wire
 from quat_node.core._imu.settings import STANDARD_GRAVITY
 from quat_node.core._stream.samples import SECOND
-from quat_node.ros import _wire
 from quat_node.tools._probe import Probe
 from quat_node.tools._processes import NodeProcess, isolate
 
@@ -33,7 +33,7 @@ class Rig:
         node = NodeProcess(job, _PARAMETERS.get(job), name=f"/{job}/node")
         self._node = stack.enter_context(closing(node))
         self._load.until_first_output(node)
-        self._read = _wire.Reader(self._load.form, "").read
+        self._read = wire.Reader(self._load.form, "").read
         self._outputs = self._last_stamp = self._longest_gap = 0
         self._worst = self._settled = 0.0
 

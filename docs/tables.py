@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from quat_node.ros._node_settings import NODES
+from quat_node._formats.node_settings import NODES
 
 PAGE = Path(__file__).with_name("nodes.md")
 

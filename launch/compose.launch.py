@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
+from quat_node._formats.node_settings import ComposeNodeSettings
 from quat_node.ros._launch import node_launch
-from quat_node.ros._node_settings import ComposeNodeSettings
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -11,8 +11,8 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from quat_node import Quaternion
+from quat_node._formats import wire
 from quat_node.core._stream.samples import ImuSample, VectorSample
-from quat_node.ros import _wire
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 
@@ -83,7 +83,7 @@ def recorded(path, topic):
 
 def husky(data):
     messages = recorded(data / "husky" / "test1.bag", "/imu/data")
-    return list(map(_wire.Reader(_wire.IMU, "").read, messages))
+    return list(map(wire.Reader(wire.IMU, "").read, messages))
 
 
 def waved(count=1000, rate=100, **fields):

@@ -14,7 +14,7 @@ from tf2_msgs.msg import TFMessage
 
 from bench.recordings import eth_poses
 from quat_node import Quaternion
-from quat_node.ros import _wire
+from quat_node._formats import wire
 from quat_node.ros._topics import message_class
 from quat_node.tools._processes import lossless
 
@@ -25,7 +25,7 @@ def short_name(form):
     return form.short_name
 
 
-@pytest.mark.parametrize("form", _wire.ORIENTATIONS, ids=short_name)
+@pytest.mark.parametrize("form", wire.ORIENTATIONS, ids=short_name)
 def test_compose_takes_every_orientation_type_on_both_inputs(ros, form):
     kind = message_class(form.type_name)
     a, b = ros.publisher(kind, "/a_in"), ros.publisher(kind, "/b_in")
@@ -41,9 +41,9 @@ def test_compose_takes_every_orientation_type_on_both_inputs(ros, form):
     assert xyz(link.transform.translation) == xyz(out.pose.position)
 
 
-@pytest.mark.parametrize("form", _wire.VECTORS, ids=short_name)
+@pytest.mark.parametrize("form", wire.VECTORS, ids=short_name)
 def test_rotate_takes_every_vector_type(ros, form):
-    kind, write = message_class(form.type_name), _wire.Writer(form).write
+    kind, write = message_class(form.type_name), wire.Writer(form).write
     orientation, vector = (
         ros.publisher(Odometry, "/orientation_in"),
         ros.publisher(kind, "/vector_in"),
@@ -59,8 +59,8 @@ def test_rotate_takes_every_vector_type(ros, form):
     vector.publish(write(ns(1.1), "base", "", (1, 2, 3, *given)))
     for t, yaw in ((1.0, 80), (1.2, 100)):
         orientation.publish(pose_message(pose(t, rpy(yaw=yaw), (7, 7, 7), child="base"), Odometry))
-    out = _wire.Reader(form, "").read(ros.more(outputs))
-    assert out[:2] == (ns(1.1), "world") and _wire.vector_values(out) == approx((-2, 1, 3, *turned))
+    out = wire.Reader(form, "").read(ros.more(outputs))
+    assert out[:2] == (ns(1.1), "world") and wire.vector_values(out) == approx((-2, 1, 3, *turned))
 
 
 def test_case_9_and_the_diagnostics_of_a_silent_or_foreign_a(ros):
@@ -128,7 +128,7 @@ def assert_matches_scipy(outputs, a, b):
 
 
 def odometry(messages):
-    samples = list(map(_wire.Reader(_wire.ORIENTATIONS[4], "").read, messages))
+    samples = list(map(wire.Reader(wire.ORIENTATIONS[4], "").read, messages))
     stamps, _, _, q, positions, _ = zip(*samples, strict=True)
     return np.array(stamps), np.array(positions), scipy_rotations(q)
 

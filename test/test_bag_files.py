@@ -9,7 +9,7 @@ from bags import STORE, to_message, waved, write_bag
 from helpers import cli
 from mcap.writer import CompressionType, IndexType, Writer
 
-from quat_node.ros import _wire
+from quat_node._formats import wire
 from quat_node.tools._bags.bag import open_bag
 from quat_node.tools._bags.sqlite_pages import message_rows
 
@@ -34,8 +34,8 @@ def samples():
 
 def read(path, topic=None):
     with open_bag(path) as bag:
-        reader = _wire.Reader(_wire.IMU, "")
-        return [reader.read(data) for _, data in bag.read(bag.choose(_wire.IMU, topic, "--topic"))]
+        reader = wire.Reader(wire.IMU, "")
+        return [reader.read(data) for _, data in bag.read(bag.choose(wire.IMU, topic, "--topic"))]
 
 
 def data_file(path):
@@ -62,7 +62,7 @@ def test_a_cut_off_database_keeps_messages_larger_than_a_page(tmp_path, samples)
     long = [each._replace(frame="x" * (37 * index)) for index, each in enumerate(samples[:600])]
     path = data_file(write_bag(tmp_path / "a", {"/imu": long}, "sqlite3"))
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
-    reader = _wire.Reader(_wire.IMU, "")
+    reader = wire.Reader(wire.IMU, "")
     rescued = [reader.read(data) for *_, data in message_rows(path)]
     assert len(rescued) > 400 and rescued == long[: len(rescued)]
 

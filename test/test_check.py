@@ -11,8 +11,8 @@ from pipeline import Pipeline
 
 from bench.recordings import TRIALS, broad
 from quat_node import Quaternion, batch
+from quat_node._formats import wire
 from quat_node.core._stream.samples import ABSENT, UNKNOWN, VectorSample
-from quat_node.ros import _wire
 from quat_node.tools._diagnosis import render
 from quat_node.tools._diagnosis.diagnose import diagnose
 from quat_node.tools._diagnosis.recording import Recording
@@ -49,9 +49,9 @@ def corrupt(samples, faults):
 
 
 def check(samples):
-    recording, writer = Recording("/imu"), _wire.Writer(_wire.IMU)
+    recording, writer = Recording("/imu"), wire.Writer(wire.IMU)
     for index, sample in enumerate(samples):
-        data = writer.write(sample.stamp, sample.frame, "", _wire.imu_values(sample))
+        data = writer.write(sample.stamp, sample.frame, "", wire.imu_values(sample))
         recording.add(ns(1 + index / 100), data)
     return diagnose(recording)
 

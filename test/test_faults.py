@@ -14,28 +14,28 @@ from helpers import imu, ns, pose, rpy, same
 from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 
-from quat_node.ros import _wire
+from quat_node._formats import wire
 from quat_node.ros._topics import message_class
 from quat_node.tools._processes import lossless
 
-ODOMETRY = _wire.ORIENTATIONS[4]
+ODOMETRY = wire.ORIENTATIONS[4]
 TARGET = rpy(yaw=90)
-POSE = _wire.pose_values(pose(0, TARGET, (0.1, 0, 0)))
-IMU = _wire.imu_values(imu(q=TARGET))
+POSE = wire.pose_values(pose(0, TARGET, (0.1, 0, 0)))
+IMU = wire.imu_values(imu(q=TARGET))
 # For each node: its inputs with a good message's values, and its output.
 WIRING = {
     "imu": (
         {
-            "/imu_in": (_wire.IMU, IMU),
-            "/mag_in": (_wire.MAGNETIC_FIELD, (0, 2e-5, -4e-5) + (0,) * 9),
+            "/imu_in": (wire.IMU, IMU),
+            "/mag_in": (wire.MAGNETIC_FIELD, (0, 2e-5, -4e-5) + (0,) * 9),
         },
         "/imu_out",
-        _wire.IMU,
+        wire.IMU,
     ),
     "smooth": (
-        {"/setpoint_in": (_wire.POSE, POSE), "/measured_in": (_wire.POSE, POSE)},
+        {"/setpoint_in": (wire.POSE, POSE), "/measured_in": (wire.POSE, POSE)},
         "/setpoint_out",
-        _wire.POSE,
+        wire.POSE,
     ),
     "compose": (
         {
@@ -43,15 +43,15 @@ WIRING = {
             "/b_in": (ODOMETRY, (0,) * 6 + (1,) + (0.01,) * 78),
         },
         "/pose_with_covariance_out",
-        _wire.POSE_WITH_COVARIANCE,
+        wire.POSE_WITH_COVARIANCE,
     ),
     "rotate": (
         {
-            "/orientation_in": (_wire.POSE, POSE),
-            "/vector_in": (_wire.MAGNETIC_FIELD, (1, 0, 0) + (0.01,) * 9),
+            "/orientation_in": (wire.POSE, POSE),
+            "/vector_in": (wire.MAGNETIC_FIELD, (1, 0, 0) + (0.01,) * 9),
         },
         "/vector_out",
-        _wire.MAGNETIC_FIELD,
+        wire.MAGNETIC_FIELD,
     ),
 }
 WILD = [math.nan, math.inf, -math.inf, 1e308, -1e30, 9e11, 5e-324, 1e-200, 0.0, -1.0]
@@ -76,7 +76,7 @@ class Rig:
 
     def send(self, topic, stamp, frame="world", values=None, cut=None, sources=None):
         form, good = self.inputs[topic]
-        data = _wire.Writer(form).write(stamp, frame, "body", values or good)
+        data = wire.Writer(form).write(stamp, frame, "body", values or good)
         (sources or self.sources)[topic].publish(data[:cut])
         self.sent += 1
 
@@ -85,7 +85,7 @@ class Rig:
         self.outputs.clear()
         for topic in self.inputs:
             self.send(topic, ns(self.time), sources=sources)
-        read = _wire.Reader(self.form, "").read
+        read = wire.Reader(self.form, "").read
 
         def answered():
             if not self.outputs:
@@ -140,9 +140,7 @@ def test_a_seeded_stream_of_faults(ros, command):
     assert len(rig.outputs) > 100
     values = np.array(
         list(
-            map(
-                _wire.Reader(rig.form._replace(build=lambda *parts: parts[3]), "").read, rig.outputs
-            )
+            map(wire.Reader(rig.form._replace(build=lambda *parts: parts[3]), "").read, rig.outputs)
         )
     )
     assert np.isfinite(values).all()
@@ -198,9 +196,9 @@ FLOOD = """
 import time
 from helpers import imu
 from sensor_msgs.msg import Imu
-from quat_node.ros import _wire
+from quat_node._formats import wire
 from quat_node.tools._probe import Probe
-probe, write, values = Probe("flood"), _wire.Writer(_wire.IMU).write, _wire.imu_values(imu())
+probe, write, values = Probe("flood"), wire.Writer(wire.IMU).write, wire.imu_values(imu())
 publisher, end = probe.publisher(Imu, "/imu_in", 10), time.monotonic() + 90
 while time.monotonic() < end:
     publisher.publish(write(time.time_ns(), "imu", "", values))

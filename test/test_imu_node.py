@@ -16,7 +16,7 @@ from sensor_msgs.msg import Imu, MagneticField
 from tf2_msgs.msg import TFMessage
 
 from bench.recordings import broad
-from quat_node.ros import _wire
+from quat_node._formats import wire
 from quat_node.tools._processes import lossless
 
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -78,17 +78,17 @@ def test_the_husky_passes_whole_and_matches_scipy_and_process(ros, data, tmp_pat
 def test_a_broad_trial_through_the_live_node(fast_ros, data):
     from bench.fusion import damage, plain
 
-    trial, write = broad("25"), _wire.Writer(_wire.IMU).write
+    trial, write = broad("25"), wire.Writer(wire.IMU).write
     rows, stamps = damage(trial, loss=0.02)
     samples = (raw_imu(0, None, trial.gyro[row], tuple(trial.acceleration[row])) for row in rows)
     messages = [
-        write(int(t), "imu", "", _wire.imu_values(s)) for t, s in zip(stamps, samples, strict=True)
+        write(int(t), "imu", "", wire.imu_values(s)) for t, s in zip(stamps, samples, strict=True)
     ]
     source, outputs = fast_ros.publisher(Imu, "/imu_in"), fast_ros.record(Imu, "/imu_out", raw=True)
     node = fast_ros.start("imu", source, publish_tf=False, **lossless(["/imu_in"], ["/imu_out"]))
     play(fast_ros, source, messages, outputs)
     estimates = np.array(
-        [each.orientation for each in map(_wire.Reader(_wire.IMU, "").read, outputs)]
+        [each.orientation for each in map(wire.Reader(wire.IMU, "").read, outputs)]
     )
     assert trial.errors(rows, estimates)[0] < 1.1 * plain(trial, np.arange(len(trial.gyro)))[0]
     status = fast_ros.status_with(node, published=len(rows), orientation_source="fusion")

@@ -12,7 +12,7 @@ pytest.importorskip("launch_ros", reason="launch_ros is absent; every ROS 2 inst
 from launch import LaunchContext
 from launch.logging import get_logger
 
-from quat_node.ros._node_settings import NODES
+from quat_node._formats.node_settings import NODES
 
 
 def configurations_after(command, **given):

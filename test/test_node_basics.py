@@ -16,8 +16,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu
 
 from quat_node._errors import UserError
+from quat_node._formats.node_settings import NODES
 from quat_node.core._stream.report import Report
-from quat_node.ros._node_settings import NODES
 from quat_node.ros._output import Sender
 from quat_node.ros.compose_node import ComposeNode
 from quat_node.ros.imu_node import ImuNode

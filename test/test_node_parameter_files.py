@@ -4,7 +4,7 @@ import pytest
 from helpers import cli, program
 from rcl_interfaces.srv import GetParameters
 
-from quat_node.ros._parameter_yaml import MAX_FILE_BYTES
+from quat_node._formats.parameter_yaml import MAX_FILE_BYTES
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from quat_node._errors import UserError
+from quat_node._formats.parameter_yaml import MAX_FILE_BYTES
 from quat_node.core._imu.settings import ImuSettings
-from quat_node.ros._parameter_yaml import MAX_FILE_BYTES
 from quat_node.tools._parameter_file import load_parameters
 
 BODY = "  ros__parameters:\n    gravity: 10 # é\n    use_mag: true\n    target_frame: bäse\n"

@@ -18,7 +18,7 @@ from helpers import cli
 from rclpy.parameter import Parameter
 
 import quat_node
-from quat_node.ros._node_settings import NODES
+from quat_node._formats.node_settings import NODES
 from quat_node.tools._arguments import parser_for
 from quat_node.tools._diagnosis.findings import Diagnosis, Finding
 from quat_node.tools._diagnosis.render import as_json

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from quat_node._formats.node_settings import NODES
 from quat_node.core._stream.settings import SettingError
-from quat_node.ros._node_settings import NODES
 
 
 @pytest.mark.parametrize(

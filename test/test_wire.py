@@ -7,11 +7,11 @@ import pytest
 from live import stamped
 from rclpy.serialization import deserialize_message, serialize_message
 
+from quat_node._formats import wire
 from quat_node.core._stream.gate import Rejected
-from quat_node.ros import _wire
 from quat_node.ros._topics import message_class, recode, tf_message_class
 
-FORMS = {form.type_name: form for form in (*_wire.ORIENTATIONS, *_wire.SETPOINTS, *_wire.VECTORS)}
+FORMS = {form.type_name: form for form in (*wire.ORIENTATIONS, *wire.SETPOINTS, *wire.VECTORS)}
 NAMES = ["x" * length for length in range(256)] + ["é", "センサー", "ünï/çødé😀"]
 pytestmark = pytest.mark.parametrize("form", FORMS.values(), ids=lambda form: form.short_name)
 
@@ -42,7 +42,7 @@ def cases(form):
 
 
 def plain_reader(form):
-    return _wire.Reader(form._replace(build=lambda *parts: parts), "/topic")
+    return wire.Reader(form._replace(build=lambda *parts: parts), "/topic")
 
 
 def encode(form, parts, order, padding):
@@ -57,13 +57,13 @@ def encode(form, parts, order, padding):
 
 
 def test_reads_and_writes_as_rclpy_does(form):
-    reader, writer = plain_reader(form), _wire.Writer(form)
+    reader, writer = plain_reader(form), wire.Writer(form)
     for message, parts in cases(form):
         for _ in range(2):
             assert reader.read(serialize_message(message)) == parts
             assert deserialize_message(writer.write(*parts), type(message)) == message
         if form.short_name == "TransformStamped":
-            tf = deserialize_message(_wire.TfWriter().write(form.build(*parts)), tf_message_class())
+            tf = deserialize_message(wire.TfWriter().write(form.build(*parts)), tf_message_class())
             assert list(tf.transforms) == [message]
 
 
@@ -77,7 +77,7 @@ def test_both_byte_orders_dirty_padding_and_trailing_bytes(form):
 
 
 def test_a_short_or_mutated_buffer_is_rejected_or_read_and_never_crashes(form):
-    rng, reader = np.random.default_rng(1), _wire.Reader(form, "/topic")
+    rng, reader = np.random.default_rng(1), wire.Reader(form, "/topic")
     _, parts = list(cases(form))[5]
     good = encode(form, parts, "<", b"\0")
     expected = reader.read(good)
@@ -90,7 +90,7 @@ def test_a_short_or_mutated_buffer_is_rejected_or_read_and_never_crashes(form):
             data[place] = rng.choice([0, 1, 255, rng.integers(256)])
         outcomes = []
         # What a reader remembers of the last layout must make no difference.
-        for each in (reader, _wire.Reader(form, "/topic")):
+        for each in (reader, wire.Reader(form, "/topic")):
             try:
                 outcomes.append(repr(each.read(bytes(data))))
             except Rejected as rejected:
@@ -108,7 +108,7 @@ def test_an_unknown_encoding_goes_to_rclpy(form):
         return recode(type(message), b"\x00\x01" + data[2:])
 
     other = b"\x00\x07" + serialize_message(message)[2:]
-    reader = _wire.Reader(form._replace(build=lambda *parts: parts), "/topic", spy)
+    reader = wire.Reader(form._replace(build=lambda *parts: parts), "/topic", spy)
     assert reader.read(other) == parts and asked == [other]
     with pytest.raises(Rejected, match="rclpy cannot read"):
-        _wire.Reader(form, "/topic", lambda data: recode(type(message), data)).read(b"\x7f" * 16)
+        wire.Reader(form, "/topic", lambda data: recode(type(message), data)).read(b"\x7f" * 16)

@@ -9,10 +9,10 @@ from typing import Any
 
 from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 
+from quat_node._formats.wire import Format, Reader
 from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.report import Report
 from quat_node.ros._topics import DEPTH, OVERRIDES, message_class, recode
-from quat_node.ros._wire import Format, Reader
 
 
 class Need(Enum):

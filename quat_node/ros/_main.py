@@ -10,8 +10,8 @@ from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.signals import SignalHandlerOptions
 
 from quat_node._errors import UserError
+from quat_node._formats.parameter_files import ParameterFiles
 from quat_node.ros._node import StreamNode
-from quat_node.ros._parameter_files import ParameterFiles
 from quat_node.ros._spin import spin
 
 # Packets for a host that has left the network fill Fast DDS's socket, and every write then waits

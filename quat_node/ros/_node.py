@@ -13,14 +13,14 @@ from rclpy.time_source import TimeSource
 from std_srvs.srv import Trigger
 
 from quat_node._errors import UserError
+from quat_node._formats.node_settings import NodeSettings
+from quat_node._formats.wire import Format
 from quat_node.core._stream.gate import MAX_STAMP
 from quat_node.core._stream.samples import SECOND
 from quat_node.ros import _parameters
 from quat_node.ros._diagnostics import Diagnostics
 from quat_node.ros._input import Input, Need
-from quat_node.ros._node_settings import NodeSettings
 from quat_node.ros._output import Output, TfOutput
-from quat_node.ros._wire import Format
 
 S = TypeVar("S", bound=NodeSettings)
 

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from quat_node._formats.wire import Format, TfWriter, Values, Writer
 from quat_node.core._stream.report import Report
 from quat_node.core._stream.samples import PoseSample
 from quat_node.ros._internals import bytes_publisher
 from quat_node.ros._topics import DEPTH, NO_TF, OVERRIDES, message_class, tf_message_class
-from quat_node.ros._wire import Format, TfWriter, Values, Writer
 
 _RETRIES, _RETRY_SECONDS = 10, 0.001
 

@@ -1,12 +1,12 @@
 """compose_node: two pose streams in, their product out."""
 
+from quat_node._formats import wire
+from quat_node._formats.node_settings import ComposeNodeSettings
 from quat_node.core._frames.compose import Composer
 from quat_node.core._stream.gate import Gate
 from quat_node.core._stream.samples import PoseSample
-from quat_node.ros import _wire
 from quat_node.ros._aligned import AlignedInputs
 from quat_node.ros._node import StreamNode
-from quat_node.ros._node_settings import ComposeNodeSettings
 
 __all__ = ["ComposeNode"]
 
@@ -18,20 +18,20 @@ class ComposeNode(StreamNode[ComposeNodeSettings]):
     def _connect(self) -> None:
         settings = self._settings
         self._composer = Composer(settings, self._report)
-        self._pose_out = self._output("pose_out", _wire.POSE)
+        self._pose_out = self._output("pose_out", wire.POSE)
         self._covariance_out = self._output(
-            "pose_with_covariance_out", _wire.POSE_WITH_COVARIANCE, counted=False
+            "pose_with_covariance_out", wire.POSE_WITH_COVARIANCE, counted=False
         )
         naming = "set parent_frame and child_frame to two different names"
         self._tf = self._tf_output(naming) if settings.child_frame else None
         self._aligned: AlignedInputs[PoseSample] | None = None
         if settings.use_b:
             self._aligned = AlignedInputs(self, settings, Gate.pose, self._publish)
-            self._input("a_in", _wire.ORIENTATIONS, self._aligned.on_pose)
-            self._input("b_in", _wire.ORIENTATIONS, self._aligned.on_sample)
+            self._input("a_in", wire.ORIENTATIONS, self._aligned.on_pose)
+            self._input("b_in", wire.ORIENTATIONS, self._aligned.on_sample)
         else:
             gate = Gate(self._input_topics()[0], self._report, self._now)
-            self._input("a_in", _wire.ORIENTATIONS, lambda a: self._publish(gate.pose(a)))
+            self._input("a_in", wire.ORIENTATIONS, lambda a: self._publish(gate.pose(a)))
 
     def _retune(self) -> None:
         self._composer.configure(self._settings)
@@ -43,7 +43,7 @@ class ComposeNode(StreamNode[ComposeNodeSettings]):
 
     def _publish(self, a: PoseSample, b: PoseSample | None = None) -> None:
         pose = self._composer.compose(a, b)
-        values = _wire.pose_values(pose)
+        values = wire.pose_values(pose)
         self._pose_out.send(pose.stamp, pose.parent, values)
         if pose.covariance is not None:
             self._covariance_out.send(pose.stamp, pose.parent, values + pose.covariance)

@@ -7,12 +7,12 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from quat_node._euler import to_euler
+from quat_node._formats import wire
+from quat_node._formats.node_settings import ImuNodeSettings
 from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._stream.samples import ABSENT, ImuSample, VectorSample
-from quat_node.ros import _wire
 from quat_node.ros._input import Need
 from quat_node.ros._node import StreamNode
-from quat_node.ros._node_settings import ImuNodeSettings
 from quat_node.ros._topics import DEPTH, NO_TF, tf_message_class
 
 __all__ = ["ImuNode"]
@@ -27,15 +27,15 @@ class ImuNode(StreamNode[ImuNodeSettings]):
     def _connect(self) -> None:
         settings = self._settings
         self._pipeline = ImuPipeline(settings, self._report, self._now, topics=self._input_topics())
-        self._imu_out = self._output("imu_out", _wire.IMU)
-        self._mag_out = self._output("mag_out", _wire.MAGNETIC_FIELD)
-        self._rpy_out = self._output("rpy_out", _wire.VECTOR, counted=False)
+        self._imu_out = self._output("imu_out", wire.IMU)
+        self._mag_out = self._output("mag_out", wire.MAGNETIC_FIELD)
+        self._rpy_out = self._output("rpy_out", wire.VECTOR, counted=False)
         self._rpy_wanted, self._rpy_checked = False, 0.0
         self._tf = self._tf_output("set world_frame") if settings.publish_tf else None
         self._listen_to_static_frames()
-        self._input("imu_in", [_wire.IMU], self._on_imu)
+        self._input("imu_in", [wire.IMU], self._on_imu)
         need = Need.MESSAGES if settings.use_mag else Need.NOTHING
-        self._input("mag_in", [_wire.MAGNETIC_FIELD], self._on_mag, need=need)
+        self._input("mag_in", [wire.MAGNETIC_FIELD], self._on_mag, need=need)
         self._service("tare", partial(self._tare, "full"))
         self._service("tare_heading", partial(self._tare, "heading"))
         self._service("clear_tare", self._clear_tare)
@@ -56,12 +56,12 @@ class ImuNode(StreamNode[ImuNodeSettings]):
             self._report.warn("no_tf", NO_TF)
 
     def _on_static(self, message: Any) -> None:
-        for link in _wire.static_links(message):
+        for link in wire.static_links(message):
             self._pipeline.add_static(link)
 
     def _on_imu(self, sample: ImuSample) -> None:
         output = self._pipeline.update(sample)
-        self._imu_out.send(output.stamp, output.frame, _wire.imu_values(output))
+        self._imu_out.send(output.stamp, output.frame, wire.imu_values(output))
         if self._tf is not None and (link := self._pipeline.transform(output)):
             self._tf.send(link)
         if (now := time.monotonic()) - self._rpy_checked > _LISTENER_CHECK_SECONDS:
@@ -72,7 +72,7 @@ class ImuNode(StreamNode[ImuNodeSettings]):
 
     def _on_mag(self, sample: VectorSample) -> None:
         output = self._pipeline.update_mag(sample)
-        self._mag_out.send(output.stamp, output.frame, _wire.vector_values(output))
+        self._mag_out.send(output.stamp, output.frame, wire.vector_values(output))
 
     def _tare(self, kind: str) -> tuple[bool, str]:
         if self._pipeline.tare(kind):

@@ -1,12 +1,12 @@
 """rotate_node: the sandwich operator on a stream."""
 
+from quat_node._formats import wire
+from quat_node._formats.node_settings import RotateNodeSettings
 from quat_node.core._frames.rotate import rotate_sample
 from quat_node.core._stream.gate import Gate
 from quat_node.core._stream.samples import PoseSample, VectorSample
-from quat_node.ros import _wire
 from quat_node.ros._aligned import AlignedInputs
 from quat_node.ros._node import StreamNode
-from quat_node.ros._node_settings import RotateNodeSettings
 
 __all__ = ["RotateNode"]
 
@@ -17,8 +17,8 @@ class RotateNode(StreamNode[RotateNodeSettings]):
 
     def _connect(self) -> None:
         self._aligned = AlignedInputs(self, self._settings, Gate.vector, self._publish)
-        self._input("orientation_in", _wire.ORIENTATIONS, self._aligned.on_pose)
-        self._input("vector_in", _wire.VECTORS, self._aligned.on_sample, on_open=self._open_output)
+        self._input("orientation_in", wire.ORIENTATIONS, self._aligned.on_pose)
+        self._input("vector_in", wire.VECTORS, self._aligned.on_sample, on_open=self._open_output)
 
     def _retune(self) -> None:
         self._aligned.aligner.settings = self._settings
@@ -26,9 +26,9 @@ class RotateNode(StreamNode[RotateNodeSettings]):
     def _status(self) -> dict[str, str]:
         return self._aligned.status()
 
-    def _open_output(self, form: _wire.Format) -> None:
+    def _open_output(self, form: wire.Format) -> None:
         self._vector_out = self._output("vector_out", form)
 
     def _publish(self, pose: PoseSample, sample: VectorSample) -> None:
         output = rotate_sample(self._settings, self._report, pose, sample)
-        self._vector_out.send(output.stamp, output.frame, _wire.vector_values(output))
+        self._vector_out.send(output.stamp, output.frame, wire.vector_values(output))

@@ -1,12 +1,12 @@
 """smooth_node: jumpy setpoints in, a steady, limited stream out."""
 
+from quat_node._formats import wire
+from quat_node._formats.node_settings import SmoothNodeSettings
 from quat_node.core._smoothing.setpoints import SetpointStream
 from quat_node.core._smoothing.ticks import Ticks
 from quat_node.core._stream.samples import PoseSample
-from quat_node.ros import _wire
 from quat_node.ros._input import Need
 from quat_node.ros._node import StreamNode
-from quat_node.ros._node_settings import SmoothNodeSettings
 
 __all__ = ["SmoothNode"]
 
@@ -18,18 +18,18 @@ class SmoothNode(StreamNode[SmoothNodeSettings]):
     def _connect(self) -> None:
         settings = self._settings
         self._stream = SetpointStream(settings, self._report, self._input_topics())
-        self._twist_out = self._output("twist_out", _wire.TWIST, counted=False)
+        self._twist_out = self._output("twist_out", wire.TWIST, counted=False)
         naming = "give the setpoints a frame id that differs from child_frame"
         self._tf = self._tf_output(naming) if settings.child_frame else None
         self._input(
             "setpoint_in",
-            _wire.SETPOINTS,
+            wire.SETPOINTS,
             self._on_setpoint,
             need=Need.PUBLISHER,
             on_open=self._open_output,
         )
         need = Need.PUBLISHER if settings.start_from == "measured" else Need.NOTHING
-        self._input("measured_in", _wire.ORIENTATIONS, self._stream.add_measured, need=need)
+        self._input("measured_in", wire.ORIENTATIONS, self._stream.add_measured, need=need)
         self._service("stop", self._stop)
         self._service("reset", self._reset)
 
@@ -39,7 +39,7 @@ class SmoothNode(StreamNode[SmoothNodeSettings]):
     def _status(self) -> dict[str, str]:
         return {"state": self._stream.state()}
 
-    def _open_output(self, form: _wire.Format) -> None:
+    def _open_output(self, form: wire.Format) -> None:
         self._setpoint_out = self._output("setpoint_out", form)
         self._timer = self.create_timer(1.0 / self._settings.rate, self._on_timer)
         # An idle node costs nothing: the first setpoint starts the ticks.
@@ -62,7 +62,7 @@ class SmoothNode(StreamNode[SmoothNodeSettings]):
             return
         pose, linear, angular = result
         output = self._setpoint_out
-        output.send(pose.stamp, pose.parent, _wire.pose_values(pose)[-output.form.doubles :])
+        output.send(pose.stamp, pose.parent, wire.pose_values(pose)[-output.form.doubles :])
         self._twist_out.send(pose.stamp, pose.parent, linear + angular)
         # A type without a header has no frame to hang the leaf on.
         if self._tf is not None and output.form.names:

@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path
 
 from quat_node._errors import UserError, printable
+from quat_node._formats import wire
 from quat_node.core._imu.settings import STANDARD_GRAVITY
-from quat_node.ros import _wire
 from quat_node.tools._diagnosis import render
 from quat_node.tools._diagnosis.diagnose import diagnose
 from quat_node.tools._diagnosis.recording import MAX_SAMPLES, Recording
@@ -30,8 +30,8 @@ def run(options: Namespace) -> int:
         from quat_node.tools._bags.bag import open_bag
 
         with open_bag(options.bag) as bag:
-            topic = bag.choose(_wire.IMU, options.topic, "--topic")
-            fields = bag.of_type(_wire.MAGNETIC_FIELD)
+            topic = bag.choose(wire.IMU, options.topic, "--topic")
+            fields = bag.of_type(wire.MAGNETIC_FIELD)
             messages = bag.read_with_field(topic, fields[0] if len(fields) == 1 else None)
             recording = _record(topic.name, messages, plot)
     diagnosis = diagnose(recording)

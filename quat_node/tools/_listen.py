@@ -9,7 +9,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu
 
 from quat_node._errors import UserError, printable
-from quat_node.ros._wire import IMU
+from quat_node._formats.wire import IMU
 from quat_node.tools._probe import Probe
 
 _PATIENCE_SECONDS = 5.0

@@ -6,11 +6,11 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from quat_node._errors import printable
+from quat_node._formats import wire
 from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.report import Problem, Report
-from quat_node.ros import _wire
 from quat_node.tools._playback import Playback
 from quat_node.tools._terminal import progress
 
@@ -35,8 +35,8 @@ class OfflineRun:
         self._playback = playback
         self._time = 0
         self._topics = (playback.imu.name, playback.mag.name if playback.mag else "")
-        self._read_imu = _wire.Reader(_wire.IMU, self._topics[0]).read
-        self._read_mag = _wire.Reader(_wire.MAGNETIC_FIELD, self._topics[1]).read
+        self._read_imu = wire.Reader(wire.IMU, self._topics[0]).read
+        self._read_mag = wire.Reader(wire.MAGNETIC_FIELD, self._topics[1]).read
         self.report = Report(listener)
         # Both by whether the message is the IMU's.
         self.outputs: Counter[bool] = Counter()

@@ -6,9 +6,9 @@ from pathlib import Path
 import yaml
 
 from quat_node._errors import UserError
+from quat_node._formats.parameter_yaml import Broken, Section, line_of, names_in, read_sections
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.settings import SettingError, unknown_names
-from quat_node.ros._parameter_yaml import Broken, Section, line_of, names_in, read_sections
 from quat_node.tools._terminal import warn
 
 _LIVE_ONLY = ("use_sim_time", "executor", "qos_overrides", "start_type_description_service")

@@ -3,8 +3,8 @@
 from argparse import Namespace
 from collections.abc import Iterator
 
+from quat_node._formats import wire
 from quat_node.core._imu.settings import ImuSettings
-from quat_node.ros import _wire
 from quat_node.tools._bags.bag import Bag
 from quat_node.tools._terminal import warn
 
@@ -12,11 +12,11 @@ from quat_node.tools._terminal import warn
 class Playback:
     def __init__(self, bag: Bag, options: Namespace, settings: ImuSettings) -> None:
         self.bag = bag
-        self.imu = bag.choose(_wire.IMU, options.topic, "--topic")
+        self.imu = bag.choose(wire.IMU, options.topic, "--topic")
         self.mag = None
-        fields = bag.of_type(_wire.MAGNETIC_FIELD)
+        fields = bag.of_type(wire.MAGNETIC_FIELD)
         if options.mag_topic or len(fields) == 1 or (settings.use_mag and fields):
-            self.mag = bag.choose(_wire.MAGNETIC_FIELD, options.mag_topic, "--mag-topic")
+            self.mag = bag.choose(wire.MAGNETIC_FIELD, options.mag_topic, "--mag-topic")
         elif fields:
             warn("the bag has several MagneticField topics; none is used without --mag-topic")
         elif settings.use_mag:

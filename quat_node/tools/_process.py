@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from quat_node._errors import UserError, printable
+from quat_node._formats import wire
 from quat_node.core._fusion.attitude import causal_filter
 from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.report import Problem
-from quat_node.ros import _wire
 from quat_node.tools._bags.bag import TF_MESSAGE, open_bag
 from quat_node.tools._bags.output import Outgoing, new_bag, refuse_existing
 from quat_node.tools._imu_plot import ImuPlot
@@ -34,8 +34,8 @@ def run(options: Namespace) -> int:
     for path in (options.output, options.plot):
         refuse_existing(path)
     types = {
-        topic: _wire.IMU.type_name,
-        _MAG_TOPIC: _wire.MAGNETIC_FIELD.type_name,
+        topic: wire.IMU.type_name,
+        _MAG_TOPIC: wire.MAGNETIC_FIELD.type_name,
         _TF_TOPIC: TF_MESSAGE,
     }
     plot = ImuPlot()
@@ -77,18 +77,18 @@ class _Encoder:
     def __init__(self, topic: str, pipeline: ImuPipeline | None) -> None:
         self._topic = topic
         self._pipeline = pipeline
-        self._imu = _wire.Writer(_wire.IMU).write
-        self._mag = _wire.Writer(_wire.MAGNETIC_FIELD).write
-        self._tf = _wire.TfWriter().write
+        self._imu = wire.Writer(wire.IMU).write
+        self._mag = wire.Writer(wire.MAGNETIC_FIELD).write
+        self._tf = wire.TfWriter().write
 
     def encode(self, batch: list[Entry]) -> list[Outgoing]:
         messages = []
         for time, sample, is_imu in batch:
             if not is_imu:
-                data = self._mag(sample.stamp, sample.frame, "", _wire.vector_values(sample))
+                data = self._mag(sample.stamp, sample.frame, "", wire.vector_values(sample))
                 messages.append((_MAG_TOPIC, time, data))
                 continue
-            data = self._imu(sample.stamp, sample.frame, "", _wire.imu_values(sample))
+            data = self._imu(sample.stamp, sample.frame, "", wire.imu_values(sample))
             messages.append((self._topic, time, data))
             link = self._pipeline and self._pipeline.transform(sample)
             if link and (transform := self._tf(link)):

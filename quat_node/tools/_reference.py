@@ -2,8 +2,8 @@
 
 import textwrap
 
+from quat_node._formats.node_settings import NODES
 from quat_node.core._stream.settings import Settings
-from quat_node.ros._node_settings import NODES
 
 
 def parameter_help(settings: type[Settings]) -> str:

@@ -13,8 +13,8 @@ from typing import Any
 from rosbags.typesys import Stores, get_typestore
 
 from quat_node._errors import UserError
+from quat_node._formats import wire
 from quat_node.core._stream.samples import PoseSample
-from quat_node.ros import _wire
 from quat_node.tools._bags.files import bag_files, open_file
 from quat_node.tools._bags.ros1 import Ros1File
 from quat_node.tools._bags.storage import ZSTD_MAGIC, Message, Storage, Topic, zstd
@@ -61,10 +61,10 @@ class Bag:
         for file, storage in storages.items():
             self._tell_of(file, storage.damage)
 
-    def of_type(self, form: _wire.Format) -> list[Topic]:
+    def of_type(self, form: wire.Format) -> list[Topic]:
         return [topic for topic in self.topics if topic.type_name == form.type_name]
 
-    def choose(self, form: _wire.Format, name: str | None, flag: str) -> Topic:
+    def choose(self, form: wire.Format, name: str | None, flag: str) -> Topic:
         """Return the named topic of that type, or the only one."""
         candidates, kind = self.of_type(form), form.short_name
         chosen = [each for each in candidates if name is None or each.name == _absolute(name)]
@@ -108,7 +108,7 @@ class Bag:
                 except Exception:
                     warn(f"a message of {topic.name} is malformed, and is left out")
                     continue
-                yield from _wire.static_links(message)
+                yield from wire.static_links(message)
 
     def static_topics(self) -> list[Topic]:
         """Return /tf_static, or else the namespaced ones that some robots use in its place."""

@@ -11,9 +11,9 @@ from sensor_msgs.msg import Imu, MagneticField
 
 from quat_node._algebra import rotate
 from quat_node._errors import printable
+from quat_node._formats import wire
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.samples import SECOND, ImuSample
-from quat_node.ros import _wire
 from quat_node.ros._topics import tf_message_class
 from quat_node.tools._bags.bag import open_bag
 from quat_node.tools._imu_plot import ImuPlot
@@ -32,7 +32,7 @@ class _Results:
         self.imu = self.mag = self.tf = self.oriented = 0
         self.gravity = np.zeros(3)
         self.plot = ImuPlot()
-        self._read = _wire.Reader(_wire.IMU, "imu_out").read
+        self._read = wire.Reader(wire.IMU, "imu_out").read
 
     def on_imu(self, data: bytes) -> None:
         sample: ImuSample = self._read(data)

@@ -12,10 +12,10 @@ from contextlib import closing
 
 from quat_node._algebra import ZERO, Vec3, plus, scaled
 from quat_node._errors import UserError
+from quat_node._formats import wire
 from quat_node.core._imu.settings import STANDARD_GRAVITY
 from quat_node.core._stream.samples import ABSENT, SECOND, ImuSample, PoseSample, diagonal
 from quat_node.quaternion import Quaternion
-from quat_node.ros import _wire
 from quat_node.ros._topics import NO_TF, message_class, tf_message_class
 from quat_node.tools._demo.graph import BASE, NAMESPACE, SENSOR, WORLD
 from quat_node.tools._probe import Probe
@@ -28,10 +28,10 @@ _Q_NED_ENU = Quaternion.from_axis_angle((1.0, 1.0, 0.0), math.pi)
 _Q_FLU_FRD = Quaternion.from_rpy(math.pi, 0.0, 0.0)
 _VARIANCE = diagonal(1e-4, 1e-4, 1e-4)
 _TOPICS = {
-    "driver/imu": _wire.IMU,
-    "cheap/imu": _wire.IMU,
-    "target": _wire.QUATERNION,
-    "force/body": _wire.VECTOR,
+    "driver/imu": wire.IMU,
+    "cheap/imu": wire.IMU,
+    "target": wire.QUATERNION,
+    "force/body": wire.VECTOR,
 }
 
 
@@ -62,7 +62,7 @@ class Robot:
             for topic, form in _TOPICS.items()
         }
         self._probe = probe
-        self._writers = {topic: _wire.Writer(form) for topic, form in _TOPICS.items()}
+        self._writers = {topic: wire.Writer(form) for topic, form in _TOPICS.items()}
         self._random = random.Random(0)
         probe.publish_static([PoseSample(0, BASE, SENSOR, _Q_BASE_SENSOR.wxyz)])
 
@@ -76,7 +76,7 @@ class Robot:
     def _publish(self, tick: int) -> None:
         t, stamp = tick / RATE, self.start + tick * SECOND // RATE
         driver = _imu(stamp, SENSOR, t, _Q_BASE_SENSOR * _Q_FLU_FRD)
-        self._send("driver/imu", stamp, SENSOR, _wire.imu_values(driver))
+        self._send("driver/imu", stamp, SENSOR, wire.imu_values(driver))
         if self._random.random() > 0.02:
             exact = _imu(stamp, BASE, t, Quaternion.identity())
             cheap = exact._replace(
@@ -85,7 +85,7 @@ class Robot:
                 angular_velocity=self._noisy(exact.angular_velocity, 0.005),
                 acceleration=self._noisy(exact.acceleration, 0.05),
             )
-            self._send("cheap/imu", stamp, BASE, _wire.imu_values(cheap))
+            self._send("cheap/imu", stamp, BASE, wire.imu_values(cheap))
         # These fall between two IMU samples, so the nodes must interpolate.
         t, stamp = t + 0.004, stamp + 4_000_000
         if tick % 5 == 1:
@@ -93,7 +93,7 @@ class Robot:
         if tick % 3 == 1:
             self._send("force/body", stamp, BASE, attitude(t).rotate_inverse(WORLD_FORCE))
 
-    def _send(self, topic: str, stamp: int, frame: str, values: _wire.Values) -> None:
+    def _send(self, topic: str, stamp: int, frame: str, values: wire.Values) -> None:
         self.publishers[topic].publish(self._writers[topic].write(stamp, frame, "", values))
 
     def _noisy(self, vector: Vec3, stddev: float) -> Vec3:

@@ -4,9 +4,9 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
+from quat_node._formats import wire
 from quat_node.core._stream.samples import SECOND
 from quat_node.quaternion import Quaternion
-from quat_node.ros import _wire
 from quat_node.ros._topics import message_class
 from quat_node.tools._demo import graph, robot
 from quat_node.tools._probe import Probe
@@ -14,13 +14,13 @@ from quat_node.tools._processes import NodeProcess
 
 _SECONDS = 8.0
 _RECORDED = {
-    "driver/imu": _wire.IMU,
-    "imu": _wire.IMU,
-    "fused": _wire.IMU,
-    "gimbal/raw": _wire.POSE,
-    "gimbal/command": _wire.POSE,
-    "force/body": _wire.VECTOR,
-    "force/world": _wire.VECTOR,
+    "driver/imu": wire.IMU,
+    "imu": wire.IMU,
+    "fused": wire.IMU,
+    "gimbal/raw": wire.POSE,
+    "gimbal/command": wire.POSE,
+    "force/body": wire.VECTOR,
+    "force/world": wire.VECTOR,
 }
 
 # Seconds since the robot started, and the sample, by topic.
@@ -60,13 +60,13 @@ def simulate() -> Streams:
             process.process.terminate()
     streams = {}
     for topic, messages in recorded.items():
-        samples = map(_wire.Reader(_RECORDED[topic], topic).read, messages)
+        samples = map(wire.Reader(_RECORDED[topic], topic).read, messages)
         streams[topic] = [((each.stamp - simulated.start) / SECOND, each) for each in samples]
     return streams
 
 
 def _reaches(stamp: int, topic: str, messages: list[bytes]) -> bool:
-    return bool(messages) and _wire.Reader(_RECORDED[topic], topic).read(messages[-1]).stamp > stamp
+    return bool(messages) and wire.Reader(_RECORDED[topic], topic).read(messages[-1]).stamp > stamp
 
 
 def attitudes(stream: list[tuple[float, Any]]) -> list[tuple[float, Quaternion]]:

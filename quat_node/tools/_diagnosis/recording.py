@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quat_node._algebra import Mat3
+from quat_node._formats import wire
 from quat_node.batch import Array
 from quat_node.core._stream.gate import MAX_VALUE, Rejected
 from quat_node.core._stream.samples import SECOND, ImuSample, VectorSample
-from quat_node.ros import _wire
 
 MAX_SAMPLES = 2_000_000
 FIELDS = ("orientation", "angular_velocity", "linear_acceleration")
@@ -38,8 +38,8 @@ class Recording:
         self.malformed = 0
         self.frames: Counter[str] = Counter()
         self.covariances: list[Counter[Mat3]] = [Counter() for _ in FIELDS]
-        self._read = _wire.Reader(_wire.IMU, topic).read
-        self._read_field = _wire.Reader(_wire.MAGNETIC_FIELD, "").read
+        self._read = wire.Reader(wire.IMU, topic).read
+        self._read_field = wire.Reader(wire.MAGNETIC_FIELD, "").read
         self._newest: ImuSample | None = None
         self._pairs = array("d")
         self._stamps, self._arrivals, self._rows = array("q"), array("q"), array("d")

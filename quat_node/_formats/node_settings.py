@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from quat_node._formats.wire import ORIENTATIONS, SETPOINTS, VECTORS, Format
 from quat_node.core._frames.compose import ComposeSettings
 from quat_node.core._frames.rotate import RotateSettings
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._smoothing.settings import SetpointSettings
 from quat_node.core._stream.settings import Settings, choice, message_type
-from quat_node.ros._wire import ORIENTATIONS, SETPOINTS, VECTORS, Format
 
 
 def _type_of(topic: str, forms: tuple[Format, ...]) -> Any:

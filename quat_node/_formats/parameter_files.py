@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from quat_node._errors import UserError, printable
-from quat_node.ros._parameter_yaml import Broken, check_size, names_in, read_sections
+from quat_node._formats.parameter_yaml import Broken, check_size, names_in, read_sections
 
 
 class ParameterFiles:
