@@ -14,8 +14,8 @@ from bench.usage import cpu_seconds
 from quat_node._formats import wire
 from quat_node.core._stream.samples import SECOND
 from quat_node.ros._topics import message_class, tf_message_class
-from quat_node.tools._probe import Probe
-from quat_node.tools._processes import NodeProcess
+from quat_node.tools._live.node_process import NodeProcess
+from quat_node.tools._live.probe import Probe
 
 # One lap of the test motion; messages are encoded from a table, to keep the sender cheap.
 _LAP_SECONDS, _TABLE = 4 * math.pi, 12_566

@@ -16,8 +16,8 @@ import numpy as np
 
 from bench.load import Load
 from bench.usage import cpu_seconds, resident_megabytes
-from quat_node.tools._probe import Probe
-from quat_node.tools._processes import NodeProcess
+from quat_node.tools._live.node_process import NodeProcess
+from quat_node.tools._live.probe import Probe
 
 RATE, SECONDS = 1000, 4.0
 LADDER = (500, 750, 1000, 1500, 2000, 3000, 4000, 5000, 6500, 8000)

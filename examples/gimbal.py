@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from rosgraph_msgs.msg import Clock
 
 from quat_node import Quaternion
-from quat_node.tools._probe import Probe
-from quat_node.tools._processes import NodeProcess, isolate
+from quat_node.tools._live.node_process import NodeProcess, isolate
+from quat_node.tools._live.probe import Probe
 
 try:
     import mujoco

@@ -8,7 +8,7 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
 from quat_node.tools._demo.graph import NAMESPACE, nodes
-from quat_node.tools._processes import local_only
+from quat_node.tools._live.node_process import local_only
 
 
 def generate_launch_description() -> LaunchDescription:

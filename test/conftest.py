@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 
 from bench.recordings import DATA
-from quat_node.tools._processes import isolate
+from quat_node.tools._live.node_process import isolate
 
 isolate()
 

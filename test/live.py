@@ -11,8 +11,8 @@ from std_srvs.srv import Trigger
 
 from quat_node import Quaternion
 from quat_node.core._stream.samples import SECOND
-from quat_node.tools._probe import Probe
-from quat_node.tools._processes import NodeProcess
+from quat_node.tools._live.node_process import NodeProcess
+from quat_node.tools._live.probe import Probe
 
 
 class Ros(Probe):

@@ -16,7 +16,7 @@ from bench.recordings import eth_poses
 from quat_node import Quaternion
 from quat_node._formats import wire
 from quat_node.ros._topics import message_class
-from quat_node.tools._processes import lossless
+from quat_node.tools._live.node_process import lossless
 
 DIAGONAL = tuple(np.diag([1.0, 2, 3, 4, 5, 6]).ravel())
 

@@ -13,9 +13,9 @@ from bench.recordings import TRIALS, broad
 from quat_node import Quaternion, batch
 from quat_node._formats import wire
 from quat_node.core._stream.samples import ABSENT, UNKNOWN, VectorSample
-from quat_node.tools._diagnosis import render
-from quat_node.tools._diagnosis.diagnose import diagnose
-from quat_node.tools._diagnosis.recording import Recording
+from quat_node.tools._check import render
+from quat_node.tools._check.diagnose import diagnose
+from quat_node.tools._check.recording import Recording
 
 FAULTS = {
     "acceleration_unit": "g",

@@ -16,7 +16,7 @@ from tf2_msgs.msg import TFMessage
 
 from quat_node._formats import wire
 from quat_node.ros._topics import message_class
-from quat_node.tools._processes import lossless
+from quat_node.tools._live.node_process import lossless
 
 ODOMETRY = wire.ORIENTATIONS[4]
 TARGET = rpy(yaw=90)
@@ -197,7 +197,7 @@ import time
 from helpers import imu
 from sensor_msgs.msg import Imu
 from quat_node._formats import wire
-from quat_node.tools._probe import Probe
+from quat_node.tools._live.probe import Probe
 probe, write, values = Probe("flood"), wire.Writer(wire.IMU).write, wire.imu_values(imu())
 publisher, end = probe.publisher(Imu, "/imu_in", 10), time.monotonic() + 90
 while time.monotonic() < end:

@@ -17,7 +17,7 @@ from tf2_msgs.msg import TFMessage
 
 from bench.recordings import broad
 from quat_node._formats import wire
-from quat_node.tools._processes import lossless
+from quat_node.tools._live.node_process import lossless
 
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from quat_node.tools._processes import NodeProcess
+from quat_node.tools._live.node_process import NodeProcess
 
 # Both run for at most two minutes, and print the stamp of each answer.
 DRIVER = """
@@ -19,7 +19,7 @@ import time
 from helpers import imu
 from live import imu_message, stamp_of
 from sensor_msgs.msg import Imu
-from quat_node.tools._probe import Probe
+from quat_node.tools._live.probe import Probe
 probe = Probe("driver")
 source = probe.publisher(Imu, "/imu_in", 10)
 probe.listen(Imu, "/imu_out", lambda message: print(stamp_of(message), flush=True))
@@ -30,7 +30,7 @@ for _ in range(2400):
 CONTROLLER = """
 from geometry_msgs.msg import PoseStamped
 from live import stamp_of
-from quat_node.tools._probe import Probe
+from quat_node.tools._live.probe import Probe
 probe = Probe("controller")
 source = probe.publisher(PoseStamped, "/setpoint_in", 10)
 probe.listen(PoseStamped, "/setpoint_out", lambda message: print(stamp_of(message), flush=True))

@@ -20,8 +20,8 @@ from rclpy.parameter import Parameter
 import quat_node
 from quat_node._formats.node_settings import NODES
 from quat_node.tools._arguments import parser_for
-from quat_node.tools._diagnosis.findings import Diagnosis, Finding
-from quat_node.tools._diagnosis.render import as_json
+from quat_node.tools._check.findings import Diagnosis, Finding
+from quat_node.tools._check.render import as_json
 
 ROOT = Path(__file__).parents[1]
 TOOLS = ("demo", "check", "process", "setup-tf")

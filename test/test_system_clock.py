@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseStamped
 from helpers import pose, program, rpy, same
 from live import pose_message, rotation, stamp_of, wxyz
 
-from quat_node.tools._processes import NodeProcess
+from quat_node.tools._live.node_process import NodeProcess
 
 LIBRARIES = glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
 pytestmark = pytest.mark.skipif(not LIBRARIES, reason="libfaketime is absent")

@@ -78,7 +78,7 @@ def _run_tool(command: str, arguments: list[str]) -> int:
 
     options = parse(command, _TOOLS[command], arguments)
     try:
-        module = importlib.import_module(f"quat_node.tools._{command.replace('-', '_')}")
+        module = importlib.import_module(f"quat_node.tools._{command.replace('-', '_')}.command")
         return int(module.run(options))
     except KeyboardInterrupt:
         print("quat_node: interrupted", file=sys.stderr)

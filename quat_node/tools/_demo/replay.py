@@ -16,11 +16,11 @@ from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.samples import SECOND, ImuSample
 from quat_node.ros._topics import tf_message_class
 from quat_node.tools._bags.bag import open_bag
-from quat_node.tools._imu_plot import ImuPlot
+from quat_node.tools._live.node_process import NodeProcess, lossless
+from quat_node.tools._live.probe import Probe
 from quat_node.tools._parameter_file import load_parameters
-from quat_node.tools._playback import Playback
-from quat_node.tools._probe import Probe
-from quat_node.tools._processes import NodeProcess, lossless
+from quat_node.tools._plots.imu import ImuPlot
+from quat_node.tools._process.playback import Playback
 from quat_node.tools._terminal import progress
 
 # At most this many messages are under way, so that no queue can overflow.

@@ -18,7 +18,7 @@ from quat_node.core._stream.samples import ABSENT, SECOND, ImuSample, PoseSample
 from quat_node.quaternion import Quaternion
 from quat_node.ros._topics import NO_TF, message_class, tf_message_class
 from quat_node.tools._demo.graph import BASE, NAMESPACE, SENSOR, WORLD
-from quat_node.tools._probe import Probe
+from quat_node.tools._live.probe import Probe
 from quat_node.tools._signals import stop_on_signals
 
 RATE = 100

@@ -9,8 +9,8 @@ from quat_node.core._stream.samples import SECOND
 from quat_node.quaternion import Quaternion
 from quat_node.ros._topics import message_class
 from quat_node.tools._demo import graph, robot
-from quat_node.tools._probe import Probe
-from quat_node.tools._processes import NodeProcess
+from quat_node.tools._live.node_process import NodeProcess
+from quat_node.tools._live.probe import Probe
 
 _SECONDS = 8.0
 _RECORDED = {

@@ -5,8 +5,8 @@ import numpy as np
 from quat_node import batch
 from quat_node.batch import Array
 from quat_node.core._stream.gate import MAX_VALUE
-from quat_node.tools._diagnosis.findings import Diagnosis
-from quat_node.tools._diagnosis.physics import Reading
+from quat_node.tools._check.findings import Diagnosis
+from quat_node.tools._check.physics import Reading
 
 # Covers the declination nearly everywhere that people live.
 _DECLINATION = 25.0

@@ -7,7 +7,7 @@ import numpy as np
 from quat_node import batch
 from quat_node.core._stream.gate import MAX_VALUE
 from quat_node.core._stream.samples import SECOND, ImuSample
-from quat_node.tools._plot import components, degrees_rpy, label, panels
+from quat_node.tools._plots.figure import components, degrees_rpy, label, panels
 
 _MAX_POINTS = 20_000
 

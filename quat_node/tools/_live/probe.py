@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from quat_node._errors import UserError
 from quat_node.core._stream.samples import PoseSample
 from quat_node.ros._topics import tf_message_class
-from quat_node.tools._processes import NodeProcess
+from quat_node.tools._live.node_process import NodeProcess
 
 DEPTH = 4000
 _REPEAT_SECONDS = 3.0

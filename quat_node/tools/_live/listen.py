@@ -10,7 +10,7 @@ from sensor_msgs.msg import Imu
 
 from quat_node._errors import UserError, printable
 from quat_node._formats.wire import IMU
-from quat_node.tools._probe import Probe
+from quat_node.tools._live.probe import Probe
 
 _PATIENCE_SECONDS = 5.0
 

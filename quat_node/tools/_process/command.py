@@ -13,11 +13,11 @@ from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.report import Problem
 from quat_node.tools._bags.bag import TF_MESSAGE, open_bag
 from quat_node.tools._bags.output import Outgoing, new_bag, refuse_existing
-from quat_node.tools._imu_plot import ImuPlot
-from quat_node.tools._offline import Entry, OfflineRun
 from quat_node.tools._parameter_file import load_parameters
-from quat_node.tools._playback import Playback
-from quat_node.tools._plot import check_plot_path
+from quat_node.tools._plots.figure import check_plot_path
+from quat_node.tools._plots.imu import ImuPlot
+from quat_node.tools._process.offline import Entry, OfflineRun
+from quat_node.tools._process.playback import Playback
 from quat_node.tools._terminal import warn
 
 if TYPE_CHECKING:

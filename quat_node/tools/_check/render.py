@@ -5,7 +5,7 @@ import json
 import textwrap
 
 from quat_node._errors import printable
-from quat_node.tools._diagnosis.findings import Diagnosis
+from quat_node.tools._check.findings import Diagnosis
 
 _VERDICTS = ("clean", "findings", "could not judge")
 

@@ -7,8 +7,8 @@ import numpy as np
 from quat_node._algebra import Mat3
 from quat_node.core._stream.samples import SECOND
 from quat_node.core._stream.settings import MAX_FRAME_LENGTH
-from quat_node.tools._diagnosis.findings import Diagnosis
-from quat_node.tools._diagnosis.recording import FIELDS, Recording, usual_period
+from quat_node.tools._check.findings import Diagnosis
+from quat_node.tools._check.recording import FIELDS, Recording, usual_period
 
 _SLOW_RATE = 9.0
 _TYPICAL_STDDEV = dict(zip(FIELDS, (0.02, 0.01, 0.1), strict=True))

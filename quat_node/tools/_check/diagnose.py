@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 
 from quat_node.batch import Array
-from quat_node.tools._diagnosis import heading, hygiene, orientation, physics, units
-from quat_node.tools._diagnosis.findings import Diagnosis
-from quat_node.tools._diagnosis.recording import Motion, Recording
+from quat_node.tools._check import heading, hygiene, orientation, physics, units
+from quat_node.tools._check.findings import Diagnosis
+from quat_node.tools._check.recording import Motion, Recording
 
 MIN_SAMPLES = 20
 _LEVEL_DEGREES = 5.0

@@ -6,9 +6,9 @@ import numpy as np
 
 from quat_node.batch import Array
 from quat_node.core._imu.settings import STANDARD_GRAVITY
-from quat_node.tools._diagnosis import physics
-from quat_node.tools._diagnosis.findings import Diagnosis
-from quat_node.tools._diagnosis.recording import Motion
+from quat_node.tools._check import physics
+from quat_node.tools._check.findings import Diagnosis
+from quat_node.tools._check.recording import Motion
 
 DEGREE = math.pi / 180.0
 RECORD_MOTION = "Record 5 s at rest, then slow turns and tilts of 45 degrees about each axis."

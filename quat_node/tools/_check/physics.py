@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from quat_node import batch
 from quat_node.batch import Array
 from quat_node.core._imu.repair import Q_ENU_WORLD
-from quat_node.tools._diagnosis.recording import Motion
+from quat_node.tools._check.recording import Motion
 
 Rows = NDArray[np.intp]
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from quat_node.batch import Array
-from quat_node.tools._diagnosis import physics
-from quat_node.tools._diagnosis.findings import Diagnosis
-from quat_node.tools._diagnosis.physics import Reading
-from quat_node.tools._diagnosis.recording import Motion, Recording
-from quat_node.tools._diagnosis.units import RECORD_MOTION
+from quat_node.tools._check import physics
+from quat_node.tools._check.findings import Diagnosis
+from quat_node.tools._check.physics import Reading
+from quat_node.tools._check.recording import Motion, Recording
+from quat_node.tools._check.units import RECORD_MOTION
 
 READINGS = [Reading(*each) for each in product(("xyzw", "wxyz"), (False, True), ("enu", "ned"))]
 MAX_TILT_ERROR = 10.0

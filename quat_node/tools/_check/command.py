@@ -9,11 +9,11 @@ from pathlib import Path
 from quat_node._errors import UserError, printable
 from quat_node._formats import wire
 from quat_node.core._imu.settings import STANDARD_GRAVITY
-from quat_node.tools._diagnosis import render
-from quat_node.tools._diagnosis.diagnose import diagnose
-from quat_node.tools._diagnosis.recording import MAX_SAMPLES, Recording
-from quat_node.tools._imu_plot import ImuPlot
-from quat_node.tools._plot import check_plot_path
+from quat_node.tools._check import render
+from quat_node.tools._check.diagnose import diagnose
+from quat_node.tools._check.recording import MAX_SAMPLES, Recording
+from quat_node.tools._plots.figure import check_plot_path
+from quat_node.tools._plots.imu import ImuPlot
 from quat_node.tools._terminal import warn
 
 
@@ -22,7 +22,7 @@ def run(options: Namespace) -> int:
     _check_parameter_path(options.params)
     plot = ImuPlot() if options.plot else None
     if options.live:
-        from quat_node.tools._listen import listen
+        from quat_node.tools._live.listen import listen
 
         heard = ((time, data, True) for time, data in listen(options.live, options.duration))
         recording = _record(options.live, heard, plot)

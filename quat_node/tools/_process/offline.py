@@ -11,7 +11,7 @@ from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.report import Problem, Report
-from quat_node.tools._playback import Playback
+from quat_node.tools._process.playback import Playback
 from quat_node.tools._terminal import progress
 
 if TYPE_CHECKING:

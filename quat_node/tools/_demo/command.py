@@ -1,0 +1,33 @@
+"""`demo`: the real nodes, as processes, on a simulated robot or on a recording."""
+
+from argparse import Namespace
+
+from quat_node._errors import UserError, printable, require
+from quat_node.tools._live.node_process import isolate
+from quat_node.tools._plots.figure import check_plot_path
+from quat_node.tools._setup_tf.command import ensure_tf2_msgs
+
+
+def run(options: Namespace) -> int:
+    bag_only = (options.param, options.params, options.topic, options.mag_topic, options.speed)
+    if options.bag is None and any(bag_only):
+        raise UserError("-p, --params, --topic, --mag-topic and --speed apply to a bag; add --bag")
+    require("rclpy")
+    if options.robot_only:
+        from quat_node.tools._demo.robot import run_until_stopped
+
+        return run_until_stopped()
+    check_plot_path(options.plot)
+    ensure_tf2_msgs()
+    isolate()
+    if options.bag is not None:
+        from quat_node.tools._demo.replay import replay
+
+        return replay(options)
+    from quat_node.tools._demo import figure, score, simulated
+
+    streams = simulated.simulate()
+    good = score.print_score(streams)
+    figure.draw(streams, options.plot)
+    print(f"The plot is in {printable(str(options.plot))}")
+    return 0 if good else 1

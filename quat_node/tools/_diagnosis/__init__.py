@@ -1,1 +1,0 @@
-"""What `check` concludes from a recorded IMU stream."""

@@ -1,0 +1,1 @@
+"""Running nodes, as the tools start, feed and hear them."""

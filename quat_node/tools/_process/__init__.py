@@ -1,0 +1,1 @@
+"""`process`: imu_node's pipeline over a bag."""

@@ -1,0 +1,1 @@
+"""`setup-tf`: tf2_msgs for the ROS wheels."""
