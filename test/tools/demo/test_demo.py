@@ -29,7 +29,7 @@ def test_a_bag_goes_through_the_live_node_with_its_static_frames(tmp_path):
 
 def test_the_gimbal_reaches_each_target_with_less_torque(tmp_path):
     pytest.importorskip("mujoco")
-    example = Path(__file__).parents[1] / "examples" / "gimbal.py"
+    example = Path(__file__).parents[3] / "examples" / "gimbal.py"
     text = subprocess.check_output([sys.executable, example], cwd=tmp_path, text=True, timeout=180)
     raw, smoothed = re.findall(r"torque ([\d.]+) N m, worst miss ([\d.]+)", text)
     assert float(smoothed[0]) < float(raw[0]) / 5

@@ -75,5 +75,5 @@ def test_a_great_many_unknown_names_are_summed_up(tmp_path, capsys):
 
 
 def test_the_example_file_holds_the_defaults(capsys):
-    values = load_parameters(Path(__file__).parents[1] / "config" / "imu.yaml", [])
+    values = load_parameters(Path(__file__).parents[2] / "config" / "imu.yaml", [])
     assert values and ImuSettings(**values) == ImuSettings() and not capsys.readouterr().err

@@ -72,7 +72,7 @@ class Network:
         process = subprocess.Popen(
             [*python_on(host, *settings), "-c", script],
             stdout=self.stack.enter_context(answers.open("w")),
-            cwd=Path(__file__).parent,
+            cwd=Path(__file__).parents[1] / "support",
         )
         self.stack.callback(process.wait)
         self.stack.callback(process.kill)

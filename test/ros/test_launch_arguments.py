@@ -16,7 +16,7 @@ from quat_node._formats.node_settings import NODES
 
 
 def configurations_after(command, **given):
-    path = Path(__file__).parents[1] / "launch" / f"{command}.launch.py"
+    path = Path(__file__).parents[2] / "launch" / f"{command}.launch.py"
     context = LaunchContext()
     context.launch_configurations.update(given)
     for action in runpy.run_path(str(path))["generate_launch_description"]().entities:

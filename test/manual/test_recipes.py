@@ -12,7 +12,7 @@ from pytest import approx
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
-PAGE = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "recipes.md").read_text(encoding="utf-8")
 
 
 def run(ros, heading, inputs, kind, topic):
