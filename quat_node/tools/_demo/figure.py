@@ -8,16 +8,16 @@ from quat_node.batch import Array
 from quat_node.quaternion import Quaternion
 from quat_node.tools._demo import robot
 from quat_node.tools._demo.simulated import Streams, attitudes
-from quat_node.tools._plots import figure
+from quat_node.tools._plots import figure as plots
 
 
 def _rpy(stream: list[tuple[float, Quaternion]]) -> tuple[Array, Array]:
     wxyz = np.array([q.wxyz for _, q in stream])
-    return np.array([t for t, _ in stream]), figure.degrees_rpy(wxyz)
+    return np.array([t for t, _ in stream]), plots.degrees_rpy(wxyz)
 
 
 def draw(streams: Streams, path: Path) -> None:
-    figure, (driver, repaired, gimbal, force) = figure.panels(
+    figure, (driver, repaired, gimbal, force) = plots.panels(
         "quat_node on a simulated robot", 2, 2
     )
     figure.set_size_inches(11, 6)
@@ -28,20 +28,20 @@ def draw(streams: Streams, path: Path) -> None:
     ):
         lines = axes.plot(times, truth, color="#cccccc", linewidth=5)
         lines[0].set_label("truth")
-        figure.components(axes, *_rpy(attitudes(streams[topic])), ("roll", "pitch", "yaw"))
-        figure.label(axes, title, "degrees")
+        plots.components(axes, *_rpy(attitudes(streams[topic])), ("roll", "pitch", "yaw"))
+        plots.label(axes, title, "degrees")
     for topic, colour, name in (
         ("raw", "#999999", "compose_node"),
         ("command", "#0072b2", "smooth_node"),
     ):
         times, angles = _rpy(attitudes(streams[f"gimbal/{topic}"]))
         gimbal.plot(times, angles[:, 2], color=colour, label=name)
-    figure.label(gimbal, "Gimbal yaw command", "degrees")
+    plots.label(gimbal, "Gimbal yaw command", "degrees")
     body, world = (
         np.array([(t, *each.vectors[0]) for t, each in streams[f"force/{frame}"]])
         for frame in ("body", "world")
     )
     force.plot(body[:, 0], body[:, 1:], color="#999999", linewidth=1)[0].set_label("in the body")
-    figure.components(force, world[:, 0], world[:, 1:])
-    figure.label(force, "A steady force after rotate_node", "N")
+    plots.components(force, world[:, 0], world[:, 1:])
+    plots.label(force, "A steady force after rotate_node", "N")
     figure.savefig(path)
