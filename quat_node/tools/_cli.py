@@ -74,12 +74,11 @@ def _run_node(command: str, arguments: list[str]) -> int:
 
 def _run_tool(command: str, arguments: list[str]) -> int:
     interrupt_on_signals()
-    from quat_node.tools._arguments import parse
+    from quat_node.tools._arguments import command_module, parse
 
     options = parse(command, _TOOLS[command], arguments)
     try:
-        module = importlib.import_module(f"quat_node.tools._{command.replace('-', '_')}.command")
-        return int(module.run(options))
+        return int(command_module(command, "command").run(options))
     except KeyboardInterrupt:
         print("quat_node: interrupted", file=sys.stderr)
         return 130

@@ -17,9 +17,7 @@ def _rpy(stream: list[tuple[float, Quaternion]]) -> tuple[Array, Array]:
 
 
 def draw(streams: Streams, path: Path) -> None:
-    figure, (driver, repaired, gimbal, force) = plots.panels(
-        "quat_node on a simulated robot", 2, 2
-    )
+    figure, (driver, repaired, gimbal, force) = plots.panels("quat_node on a simulated robot", 2, 2)
     figure.set_size_inches(11, 6)
     times, truth = _rpy([(t, robot.attitude(t)) for t, _ in streams["driver/imu"]])
     for axes, topic, title in (
