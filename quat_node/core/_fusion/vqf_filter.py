@@ -1,12 +1,14 @@
 """The vqf package behind plain values, with a sampling rate that can change."""
 
+from math import radians
 from struct import Struct
 from typing import Any
 
 import numpy as np
 from vqf import VQF
 
-from quat_node._algebra import Quat, Vec3
+from quat_node._algebra import Mat3, Quat, Vec3
+from quat_node.core._stream.samples import diagonal
 
 _write = Struct("6d").pack_into
 # Each low-pass state of VQF, and the name of its coefficients.
@@ -18,12 +20,15 @@ _LOW_PASSES = {
     "restAccLpState": "restAccLp",
     "magNormDipLpState": "magNormDipLp",
 }
+_TILT, _HEADING, _DISTURBED_HEADING = radians(1.0), radians(2.0), radians(10.0)
 
 
 class VqfFilter:
     def __init__(self) -> None:
         self.period = self.mag_period = 0.01
         self._vqf: Any = VQF(self.period)
+        self._covariance = diagonal(_TILT**2, _TILT**2, _DISTURBED_HEADING**2)
+        self._learns = True
         # Filling one array costs a fraction of making two.
         self._buffer = np.zeros(6)
         self._bytes = self._buffer.data
@@ -38,6 +43,35 @@ class VqfFilter:
 
     def add_field(self, field: Vec3) -> None:
         self._vqf.updateMag(np.array(field))
+        heading = _DISTURBED_HEADING if self.field_disturbed() else _HEADING
+        self._covariance = diagonal(_TILT**2, _TILT**2, heading**2)
+
+    def add_velocity(
+        self,
+        age: float,
+        velocity: Vec3,
+        covariance: Mat3 | None,
+        q_body_sensor: Quat,
+        p_body_sensor: Vec3,
+    ) -> None:
+        pass
+
+    def aided(self) -> bool:
+        return False
+
+    def velocity_problem(self) -> str:
+        return "vqf cannot take a velocity; set fusion_filter to auto or builtin"
+
+    def covariance(self) -> Mat3:
+        return self._covariance
+
+    def set_bias(self, bias: Vec3, stddev: float) -> None:
+        self._vqf.setBiasEstimate(np.array(bias), stddev)
+
+    def learn_bias(self, on: bool) -> None:
+        self._learns = on
+        self._vqf.setMotionBiasEstEnabled(on)
+        self._vqf.setRestBiasEstEnabled(on)
 
     def attitude(self) -> Quat:
         """Return the attitude in ENU; without a field, the heading starts near zero."""
@@ -63,6 +97,7 @@ class VqfFilter:
         state, old = self._vqf.state, self._vqf.coeffs
         self.period, self.mag_period = period, mag_period
         self._vqf = VQF(period, period, mag_period)
+        self.learn_bias(self._learns)
         new = self._vqf.coeffs
         for name, low_pass in _LOW_PASSES.items():
             values = np.array(state[name], dtype=float)
