@@ -1,5 +1,7 @@
 """All four nodes on a simulated robot, under /quat_demo, until Ctrl-C."""
 
+import os
+
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 from launch.conditions import IfCondition
@@ -8,12 +10,12 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
 from quat_node.tools._demo.graph import NAMESPACE, nodes
-from quat_node.tools._live.node_process import local_only
+from quat_node.tools._live.isolation import local_environment
 
 
 def generate_launch_description() -> LaunchDescription:
     # On this machine only, so that the simulated sensors can never reach a robot.
-    common = {"additional_env": local_only(), "output": "screen"}
+    common = {"env": local_environment(int(os.environ.get("ROS_DOMAIN_ID", 0))), "output": "screen"}
     graph = [
         Node(
             package="quat_node",

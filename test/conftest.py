@@ -3,16 +3,36 @@ from contextlib import closing
 
 import pytest
 
-from bench.recordings import DATA
-from quat_node.tools._live.node_process import isolate
+from quat_node.tools._live.isolation import isolate
 
+pytest_plugins = ["needs"]
+
+# Each parallel worker comes through here, and so has a domain of its own.
 isolate()
+# The tests are what runs side by side; BLAS's threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--exhaustive", action="store_true", help="also run the long sweeps")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--exhaustive"):
+        config.hook.pytest_deselected(
+            items=[item for item in items if item.get_closest_marker("exhaustive")]
+        )
+        items[:] = [item for item in items if not item.get_closest_marker("exhaustive")]
 
 
 @pytest.fixture(scope="session")
-def data():
+def data(pytestconfig):
+    from needs import lacking
+
+    from bench.recordings import DATA
+
     if not DATA.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("../shared/data is absent")
+        lacking(pytestconfig, "../shared/data is absent")
     return DATA
 
 

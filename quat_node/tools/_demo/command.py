@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from quat_node._errors import UserError, printable, require
-from quat_node.tools._live.node_process import isolate
+from quat_node.tools._live.isolation import isolate
 from quat_node.tools._plots.figure import check_plot_path
 from quat_node.tools._setup_tf.command import ensure_tf2_msgs
 

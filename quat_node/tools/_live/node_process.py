@@ -1,8 +1,7 @@
-"""Starts the real nodes as processes, cut off from any robot."""
+"""Starts the real nodes as processes."""
 
 import json
 import os
-import random
 import signal
 import subprocess
 import sys
@@ -10,22 +9,7 @@ import tempfile
 from collections.abc import Mapping, Sequence
 
 from quat_node._errors import UserError
-
-
-def local_only() -> dict[str, str]:
-    """Return the variables that keep discovery on this machine."""
-    # Humble knows only the older one, and later distros warn about it.
-    older = {"ROS_LOCALHOST_ONLY": "1"} if os.environ.get("ROS_DISTRO") == "humble" else {}
-    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""} | older
-
-
-def isolate() -> None:
-    """Put this process and its children on this machine only, in a domain of their own."""
-    taken = os.environ.get("ROS_DOMAIN_ID", "0")
-    # Higher domains use ports that Linux hands out to other programs.
-    domain = random.SystemRandom().choice([n for n in range(20, 101) if str(n) != taken])
-    os.environ.update(local_only(), ROS_DOMAIN_ID=str(domain))
-    os.environ.pop("ROS_DISCOVERY_SERVER", None)
+from quat_node.tools._live.isolation import isolate as isolate
 
 
 def lossless(inputs: Sequence[str], outputs: Sequence[str]) -> dict[str, object]:
