@@ -21,13 +21,13 @@ from quat_node._algebra import (
     transform,
 )
 from quat_node.core._frames.static_tree import StaticTree
-from quat_node.core._fusion.attitude import FusedAttitude, causal_filter
 from quat_node.core._imu.mount import Mount, given_mount, imu_mount, mag_in_imu, mag_mount
+from quat_node.core._imu.placeholder import PlaceholderTest, SpikeTest
 from quat_node.core._imu.repair import Q_FLU_AXES, Repair
 from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._imu.source import FusedAttitude, causal_filter
 from quat_node.core._imu.tare import Tare
 from quat_node.core._imu.tf_link import attitude_link
-from quat_node.core._imu.trust import PlaceholderTest, SpikeTest
 from quat_node.core._imu.watch import Watch
 from quat_node.core._stream.covariance import rotated
 from quat_node.core._stream.gate import Gate

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from quat_node._errors import UserError, printable
 from quat_node._formats import wire
-from quat_node.core._fusion.attitude import causal_filter
 from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._imu.source import causal_filter
 from quat_node.core._stream.report import Problem
 from quat_node.tools._bags.bag import TF_MESSAGE, open_bag
 from quat_node.tools._bags.output import Outgoing, new_bag, refuse_existing
