@@ -4,6 +4,7 @@ from math import pi, sqrt
 
 from quat_node._algebra import IDENTITY, ZERO, Mat3, Quat, Vec3, conjugate, multiply, transform
 from quat_node.core._imu.settings import STANDARD_GRAVITY, ImuSettings
+from quat_node.core._imu.step import Reading
 from quat_node.core._stream.covariance import CovarianceMap, isotropic, scaled_matrix
 from quat_node.core._stream.gate import MAX_VALUE, Gate
 from quat_node.core._stream.samples import ABSENT, ImuSample
@@ -61,14 +62,25 @@ class Repair:
         self._replacement = isotropic(settings.orientation_stddev)
         per_second = pi / 180.0 if settings.angular_velocity_unit == "deg/s" else 1.0
         per_g = STANDARD_GRAVITY if settings.acceleration_unit == "g" else 1.0
-        self.gyro = _Channel(
+        self._gyro = _Channel(
             "angular_velocity", gate, axes, per_second, settings.angular_velocity_stddev
         )
-        self.acceleration = _Channel(
+        self._acceleration = _Channel(
             "linear_acceleration", gate, axes, per_g, settings.linear_acceleration_stddev
         )
 
-    def orientation(self, sample: ImuSample) -> tuple[Quat | None, Mat3]:
+    def read(self, sample: ImuSample) -> Reading:
+        reading = Reading()
+        reading.stamp, reading.frame, q, _, gyro, gyro_covariance, acceleration, covariance = sample
+        reading.gyro, reading.gyro_covariance = self._gyro.apply(gyro, gyro_covariance)
+        reading.acceleration, reading.acceleration_covariance = self._acceleration.apply(
+            acceleration, covariance
+        )
+        reading.orientation, reading.orientation_covariance = self._orientation(sample)
+        reading.identity = q == IDENTITY
+        return reading
+
+    def _orientation(self, sample: ImuSample) -> tuple[Quat | None, Mat3]:
         """Return the message's own attitude and its covariance; None if it has none to use."""
         settings = self._settings
         q, covariance = sample.orientation, sample.orientation_covariance

@@ -1,58 +1,94 @@
-"""The second IMU step: pass on the driver's orientation, or fuse one."""
-
-from __future__ import annotations
+"""Passes on the driver's orientation, or fuses one, and says so where it can do neither."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-from quat_node._algebra import IDENTITY, Mat3, Quat, Vec3, conjugate, from_yaw, heading, multiply
+from quat_node._algebra import IDENTITY, Quat, conjugate, from_yaw, heading, multiply, plus
 from quat_node._errors import missing_module
-from quat_node.core._fusion.fusion import UNKNOWN_HEADING, Fusion
+from quat_node.core._fusion.filter import AttitudeFilter
+from quat_node.core._fusion.fusion import Fusion
 from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._imu.step import Reading, Step
+from quat_node.core._imu.watch import Watch
 from quat_node.core._stream.covariance import rotated
 from quat_node.core._stream.report import Report
 from quat_node.core._stream.samples import ABSENT, diagonal
 
-if TYPE_CHECKING:
-    from quat_node.core._fusion.vqf_filter import VqfFilter
 
-
-def causal_filter() -> VqfFilter:
-    from quat_node.core._fusion.vqf_filter import VqfFilter
-
-    return VqfFilter()
-
-
-class FusedAttitude:
-    """Stands in where the message has no orientation, and says so where it cannot."""
-
-    def __init__(self, report: Report, make_filter: Callable[[], VqfFilter]) -> None:
-        self._report = report
-        self.fusion: Fusion | None = None
-        self._missing = ""
-        self._q_world_fused = IDENTITY
-        try:
-            self.fusion = Fusion(make_filter())
-        except ModuleNotFoundError as error:
-            self._missing = missing_module(error.name or "vqf")
-
-    def update(
+class Source(Step):
+    def __init__(
         self,
         settings: ImuSettings,
-        stamp: int,
-        gyro: Vec3,
-        acceleration: Vec3,
-        handover: Quat | None,
-    ) -> tuple[Quat | None, Mat3]:
-        """Fuse one sample. `handover` is the driver's last orientation, if that just ended."""
-        if self.fusion is None:
+        report: Report,
+        watch: Watch,
+        make_filter: Callable[[], AttitudeFilter] | None,
+    ) -> None:
+        self._watch = watch
+        self._make_filter = make_filter
+        self.fusion: Fusion | None = None
+        super().__init__(settings, report)
+
+    def configure(self, settings: ImuSettings) -> None:
+        self._settings = settings
+        if self.fusion is not None:
+            self.fusion.configure(settings)
+        if settings.declination and not settings.use_mag:
+            self._report.warn("no_use_mag", "declination does nothing unless use_mag is true")
+
+    def reset(self) -> None:
+        self.name = "none"
+        self.fusion, self._missing = None, ""
+        self._from_driver: Quat | None = None
+        self._q_world_fused = IDENTITY
+        if self._settings.orientation_source == "fusion" or self._settings.use_mag:
+            self._start_fusion()
+
+    def status(self) -> dict[str, str]:
+        fusion = self.fusion if self.name == "fusion" else None
+        return {"orientation_source": self.name, **(fusion.status() if fusion else {})}
+
+    def apply(self, reading: Reading) -> None:
+        if reading.orientation is not None:
+            self.name, self._from_driver = "message", reading.orientation
+            return
+        if reading.restarted:
+            self._from_driver = None
+        self.name = "none"
+        if fault := self._why_not_fuse(reading):
+            self._report.warn("no_orientation", f"the orientation is flagged absent: {fault}")
+        elif fusion := self.fusion or self._start_fusion():
+            self.name = "fusion"
+            self._fuse(fusion, reading)
+        else:
             self._report.error(
                 "no_fusion", f"the orientation stays flagged absent, because {self._missing}"
             )
-            return None, ABSENT
-        q, covariance = self.fusion.update(stamp, gyro, acceleration)
-        magnetic = covariance[8] < UNKNOWN_HEADING
-        if settings.use_mag and self.fusion.has_field:
+
+    def _start_fusion(self) -> Fusion | None:
+        try:
+            if not self._missing:
+                self.fusion = Fusion(self._settings, self._report, self._make_filter)
+        except ModuleNotFoundError as error:
+            self._missing = missing_module(error.name or "vqf")
+        return self.fusion
+
+    def _why_not_fuse(self, reading: Reading) -> str:
+        if self._settings.orientation_source == "message":
+            return "the driver gives none; set orientation_source to auto to fuse one"
+        if reading.gyro_covariance is ABSENT or reading.acceleration_covariance is ABSENT:
+            return (
+                "the driver gives none, and flags its gyro or acceleration absent; if they are "
+                "real, set angular_velocity_stddev and linear_acceleration_stddev"
+            )
+        if not self._watch.shows_tilt:
+            return "the acceleration holds no gravity to fuse; turn its removal off in the driver"
+        return ""
+
+    def _fuse(self, fusion: Fusion, reading: Reading) -> None:
+        settings = self._settings
+        q, covariance = fusion.update(reading.stamp, reading.gyro, reading.acceleration)
+        reading.real_heading = fusion.has_field
+        handover, self._from_driver = self._from_driver, None
+        if reading.real_heading:
             if settings.declination:
                 q = multiply(from_yaw(-settings.declination), q)
         else:
@@ -63,7 +99,10 @@ class FusedAttitude:
                 q = multiply(self._q_world_fused, q)
         if settings.orientation_stddev is not None:
             variance = settings.orientation_stddev**2
-            covariance = diagonal(variance, variance, variance if magnetic else covariance[8])
+            yaw = variance if fusion.heading_known else covariance[8]
+            covariance = diagonal(variance, variance, yaw)
         if settings.orientation_covariance_axes == "body":
             covariance = rotated(covariance, conjugate(q))
-        return q, covariance
+        reading.orientation, reading.orientation_covariance = q, covariance
+        if settings.remove_gyro_bias:
+            reading.gyro = plus(reading.gyro, fusion.bias(), -1.0)

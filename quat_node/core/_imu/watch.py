@@ -5,8 +5,8 @@ from math import dist, hypot
 from quat_node._algebra import IDENTITY, ZERO, Quat, Vec3, angle_between, cross, rotate, transform
 from quat_node.core._imu.mount import Mount
 from quat_node.core._imu.settings import ImuSettings
-from quat_node.core._stream.report import Report
-from quat_node.core._stream.samples import SECOND
+from quat_node.core._imu.step import Reading, Step
+from quat_node.core._stream.samples import ABSENT, SECOND
 
 # After its first samples the stream is only glanced at, which keeps the cost off fast streams.
 _EVERY_SAMPLE = 100
@@ -28,11 +28,10 @@ class _Mean:
         self.value += (value - self.value) / min(self.count, _MEMORY)
 
 
-class Watch:
-    def __init__(self, report: Report) -> None:
-        self._report = report
+class Watch(Step):
+    def reset(self) -> None:
         # Stamps between these two need no look.
-        self.looked = self.look_again = 0
+        self._looked = self._look_again = 0
         self.has_gravity = False
         self._looks = 0
         self._strength, self._upward = _Mean(), _Mean()
@@ -44,19 +43,16 @@ class Watch:
         """Tell whether the acceleration has a direction to fuse, in any unit."""
         return self._strength.value > 0.5
 
-    def look(
-        self,
-        settings: ImuSettings,
-        mount: Mount,
-        stamp: int,
-        q: Quat | None,
-        gyro: Vec3 | None,
-        acceleration: Vec3 | None,
-    ) -> None:
-        """Take a repaired sample; `q` is the driver's own orientation, if it has one."""
+    def apply(self, reading: Reading) -> None:
+        stamp = reading.stamp
+        if self._looked <= stamp < self._look_again:
+            return
+        settings, mount, q = self._settings, reading.mount, reading.orientation
+        gyro = None if reading.gyro_covariance is ABSENT else reading.gyro
+        acceleration = None if reading.acceleration_covariance is ABSENT else reading.acceleration
         self._looks += 1
         if self._looks > _EVERY_SAMPLE:
-            self.looked, self.look_again = stamp, stamp + _GLANCE
+            self._looked, self._look_again = stamp, stamp + _GLANCE
         up = ZERO
         if acceleration is not None:
             length = hypot(*acceleration)
