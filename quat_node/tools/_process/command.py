@@ -3,13 +3,13 @@
 import re
 from argparse import Namespace
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from quat_node._errors import UserError, printable
 from quat_node._formats import wire
+from quat_node.core._fusion.filter import AttitudeFilter
 from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._imu.settings import ImuSettings
-from quat_node.core._imu.source import causal_filter
 from quat_node.core._stream.report import Problem
 from quat_node.tools._bags.bag import TF_MESSAGE, open_bag
 from quat_node.tools._bags.output import Outgoing, new_bag, refuse_existing
@@ -19,9 +19,6 @@ from quat_node.tools._plots.imu import ImuPlot
 from quat_node.tools._process.offline import Entry, OfflineRun
 from quat_node.tools._process.playback import Playback
 from quat_node.tools._terminal import warn
-
-if TYPE_CHECKING:
-    from quat_node.core._fusion.vqf_filter import VqfFilter
 
 _MAG_TOPIC, _TF_TOPIC = "/mag_out", "/tf"
 
@@ -41,7 +38,7 @@ def run(options: Namespace) -> int:
     plot = ImuPlot()
     with open_bag(options.bag) as bag:
         playback = Playback(bag, options, settings)
-        make_filter = _solve_acausally(playback, settings) if options.acausal else causal_filter
+        make_filter = _solve_acausally(playback, settings) if options.acausal else None
         job = OfflineRun(playback, settings, make_filter, _WarnOnce())
         encoder = _Encoder(topic, job.pipeline if settings.publish_tf else None)
         with new_bag(options.output, types) as output:
@@ -96,7 +93,7 @@ class _Encoder:
         return messages
 
 
-def _solve_acausally(playback: Playback, settings: ImuSettings) -> Callable[[], "VqfFilter"]:
+def _solve_acausally(playback: Playback, settings: ImuSettings) -> Callable[[], AttitudeFilter]:
     from quat_node.core._fusion.acausal import RecordingFilter
 
     recorder = RecordingFilter()

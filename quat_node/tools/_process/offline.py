@@ -3,19 +3,17 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from quat_node._errors import printable
 from quat_node._formats import wire
+from quat_node.core._fusion.filter import AttitudeFilter
 from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.report import Problem, Report
 from quat_node.tools._process.playback import Playback
 from quat_node.tools._terminal import progress
-
-if TYPE_CHECKING:
-    from quat_node.core._fusion.vqf_filter import VqfFilter
 
 # The time of recording, a message or sample, and whether it is the IMU's.
 Entry = tuple[int, Any, bool]
@@ -29,7 +27,7 @@ class OfflineRun:
         self,
         playback: Playback,
         settings: ImuSettings,
-        make_filter: Callable[[], "VqfFilter"],
+        make_filter: Callable[[], AttitudeFilter] | None,
         listener: Callable[[str, Problem], None] | None = None,
     ) -> None:
         self._playback = playback
