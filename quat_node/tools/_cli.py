@@ -10,6 +10,7 @@ from functools import partial
 from quat_node import __version__
 from quat_node._errors import UserError, missing_module, printable
 from quat_node.tools._signals import interrupt_on_signals, stop_on_signals
+from quat_node.tools._terminal import surviving_closed_pipes
 
 NODES = {
     "imu": "any driver's IMU in, a REP 103/145 stream out",
@@ -27,6 +28,11 @@ _TOOLS = {
 
 def main(arguments: list[str] | None = None) -> int:
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or [""]
+    with surviving_closed_pipes():
+        return _run(command, rest)
+
+
+def _run(command: str, rest: list[str]) -> int:
     try:
         if command in NODES:
             return _run_node(command, rest)

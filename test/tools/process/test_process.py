@@ -32,7 +32,7 @@ def test_mount_and_magnetometer_come_from_the_bag(tmp_path):
     arguments = ["-p", "target_frame:=base", "-p", "use_mag:=true", "--output-topic", "clean/imu"]
     done = cli("process", bag, "-o", out, *arguments, "--plot", tmp_path / "p.png", hide=["rclpy"])
     assert "/imu: 300 in, 299 out, 1 dropped (not_finite 1)" in done.stdout, done.stderr
-    assert "100%" in done.stderr and (tmp_path / "p.png").exists()
+    assert "%|" not in done.stderr and (tmp_path / "p.png").exists()
     imu, tf, mag = (read_mcap(out, topic) for topic in ("/clean/imu", "/tf", "/mag_out"))
     assert (len(imu), len(tf), len(mag)) == (299, 299, 60)
     assert degrees_between(orientation(imu[-1].orientation), body) < 0.01
