@@ -1,21 +1,18 @@
 """Turns setpoints into aims for an orientation and a position that move as one."""
 
-from math import dist, expm1, inf
+from math import inf
 
-from quat_node._algebra import Quat, Vec3, angle_between, canonical, lerp, slerp
+from quat_node._algebra import Quat, Vec3, angle_between, canonical
+from quat_node.core._smoothing.cadence import Cadence
 from quat_node.core._smoothing.follower import UNLIMITED, Follower, Moving, Turning
+from quat_node.core._smoothing.low_pass import LowPass
+from quat_node.core._smoothing.pose import Pose
 from quat_node.core._smoothing.profile import Limits
 from quat_node.core._smoothing.settings import SmootherSettings
 
-# Changes closer together than this are a moving target, not separate steps.
-STREAM_INTERVAL = 0.3
 # The low-pass gives a waypoint this often, whatever the tick, so the rate has no effect.
 _WAYPOINT_INTERVAL = 0.01
-# The low-pass counts as there within this many radians or metres.
-_CLOSE = 1e-6
 _SLOWEST = 1e-9
-
-Pose = tuple[Quat, Vec3]
 
 
 def _limits(*values: float) -> Limits:
@@ -33,14 +30,10 @@ class Pursuit:
         self.turning = Turning(pose[0], UNLIMITED)
         self.moving = Moving(pose[1], UNLIMITED)
         self._setpoint: Pose | None = None
-        self._filtered = pose
-        self._unfiltered_seconds = 0.0
-        self._since_change = inf
-        self._changes = 0
-        self._interval = 0.0
+        self._low_pass = LowPass(pose)
+        self._cadence = Cadence()
         self._stream_hold = 0.0
         self._next_aim = inf
-        self._time_constant = 0.0
         self.configure(settings)
 
     @property
@@ -54,9 +47,9 @@ class Pursuit:
         self.moving.set_limits(
             _limits(s.max_linear_speed, s.max_linear_acceleration, s.max_linear_jerk)
         )
-        if s.time_constant != self._time_constant:
+        if s.time_constant != self._low_pass.time_constant:
             self._filter()
-            self._time_constant = s.time_constant
+            self._low_pass.time_constant = s.time_constant
             self._next_aim = inf if self._setpoint is None else 0.0
 
     def set_target(self, orientation: Quat, position: Vec3, delay: float = 0.0) -> None:
@@ -68,17 +61,13 @@ class Pursuit:
             setpoint = (last[0], position)
         self._filter()
         self._setpoint = setpoint
-        interval, self._since_change = self._since_change + delay, -delay
-        if interval > STREAM_INTERVAL:
-            self._changes = 0
-        elif interval > 0.0:
-            self._changes += 1
-            self._interval += (interval - self._interval) / min(self._changes, 10)
-        self._stream_hold = 1.5 * self._interval + 0.03 + delay if self._changes > 1 else 0.0
+        self._cadence.add(delay)
+        self._stream_hold = self._cadence.patience + delay if self._cadence.streaming else 0.0
         self._next_aim = 0.0
 
     def stop(self) -> None:
-        self._setpoint, self._next_aim, self._since_change = None, inf, inf
+        self._setpoint, self._next_aim = None, inf
+        self._cadence.reset()
         self.turning.aim(None)
         self.moving.aim(None)
 
@@ -99,7 +88,8 @@ class Pursuit:
                 follower.halt()
             follower.aim(None)
             follower.advance(seconds)
-        self._since_change, self._stream_hold = inf, 0.0
+        self._cadence.reset()
+        self._stream_hold = 0.0
         self._next_aim = inf if self._setpoint is None else 0.0
         return self.turning.end_tick(), self.moving.value()
 
@@ -108,27 +98,15 @@ class Pursuit:
             self.turning.advance(seconds)
             self.moving.advance(seconds)
             self._next_aim -= seconds
-            self._since_change += seconds
-            self._unfiltered_seconds += seconds
+            self._cadence.since_change += seconds
+            self._low_pass.age += seconds
 
     def _filter(self) -> None:
         """Bring the low-pass up to the present."""
         if self._setpoint is None:
-            self._filtered = (self.turning.value(), self.moving.value())
+            self._low_pass.reset((self.turning.value(), self.moving.value()))
         else:
-            self._filtered = self._low_pass(self._setpoint, self._unfiltered_seconds)
-        self._unfiltered_seconds = 0.0
-
-    def _low_pass(self, setpoint: Pose, seconds: float) -> Pose:
-        if not self._time_constant:
-            return setpoint
-        t = -expm1(-seconds / self._time_constant)
-        q, p = slerp(self._filtered[0], setpoint[0], t), lerp(self._filtered[1], setpoint[1], t)
-        return (
-            setpoint
-            if max(angle_between(q, setpoint[0]), dist(p, setpoint[1])) < _CLOSE
-            else (q, p)
-        )
+            self._low_pass.reset(self._low_pass.ahead(self._setpoint, 0.0))
 
     def _aim(self) -> None:
         hold, self._stream_hold = self._stream_hold, 0.0
@@ -136,10 +114,10 @@ class Pursuit:
         aim = self._setpoint
         if aim is None:
             return
-        if self._time_constant:
+        if self._low_pass.time_constant:
             # Aim at where the low-pass will be, so that following it adds no lag.
             ahead = hold or 2.0 * _WAYPOINT_INTERVAL
-            aim = self._low_pass(aim, self._unfiltered_seconds + ahead)
+            aim = self._low_pass.ahead(aim, ahead)
             if not hold and aim is not self._setpoint:
                 hold, self._next_aim = ahead, _WAYPOINT_INTERVAL
         self.turning.aim(aim[0], hold)
