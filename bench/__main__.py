@@ -2,7 +2,7 @@ import argparse
 import importlib
 
 from bench.recordings import DATA
-from quat_node.tools._live.node_process import isolate
+from quat_node.tools._live.isolation import isolate
 
 SPEED = ("nodes", "algebra", "bags")
 OTHERS = ("cores", "fusion", "smoothing")

@@ -13,7 +13,8 @@ from quat_node._algebra import scaled
 from quat_node._formats import wire
 from quat_node.core._imu.settings import STANDARD_GRAVITY
 from quat_node.core._stream.samples import SECOND
-from quat_node.tools._live.node_process import NodeProcess, isolate
+from quat_node.tools._live.isolation import isolate
+from quat_node.tools._live.node_process import NodeProcess
 from quat_node.tools._live.probe import Probe
 
 RATE, SMOOTH_RATE = 200, 100

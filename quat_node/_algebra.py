@@ -149,6 +149,14 @@ def transform(m: Mat3, v: Vec3) -> Vec3:
     return (a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z)
 
 
+def matrix_product(a: Mat3, b: Mat3) -> Mat3:
+    return tuple(
+        a[row] * b[column] + a[row + 1] * b[column + 3] + a[row + 2] * b[column + 6]
+        for row in (0, 3, 6)
+        for column in range(3)
+    )
+
+
 def congruent(m: Mat3, c: Mat3) -> Mat3:
     """Return `M C M^T`."""
     first = transform(m, (c[0], c[3], c[6]))

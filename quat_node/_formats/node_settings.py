@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from quat_node._formats.wire import ORIENTATIONS, SETPOINTS, VECTORS, Format
+from quat_node._formats.wire import ORIENTATIONS, SETPOINTS, VECTORS, VELOCITIES, Format
 from quat_node.core._frames.compose import ComposeSettings
 from quat_node.core._frames.rotate import RotateSettings
 from quat_node.core._imu.settings import ImuSettings
@@ -17,7 +17,7 @@ def _type_of(topic: str, forms: tuple[Format, ...]) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class NodeSettings(Settings):
-    INPUTS: ClassVar[tuple[str, str]]
+    INPUTS: ClassVar[tuple[str, ...]]
     OUTPUTS: ClassVar[tuple[str, ...]]
 
     executor: str = choice(
@@ -27,8 +27,10 @@ class NodeSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class ImuNodeSettings(NodeSettings, ImuSettings):
-    INPUTS = ("imu_in", "mag_in")
+    INPUTS = ("imu_in", "mag_in", "velocity_in")
     OUTPUTS = ("imu_out", "mag_out", "rpy_out")
+
+    velocity_type: str = _type_of("velocity_in", VELOCITIES)
 
 
 @dataclass(frozen=True, kw_only=True)

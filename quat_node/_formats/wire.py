@@ -10,7 +10,14 @@ from typing import Any, NamedTuple
 
 from quat_node._algebra import ZERO
 from quat_node.core._stream.gate import Rejected
-from quat_node.core._stream.samples import SECOND, ImuSample, PoseSample, VectorSample, quickly
+from quat_node.core._stream.samples import (
+    SECOND,
+    ImuSample,
+    PoseSample,
+    VectorSample,
+    VelocitySample,
+    quickly,
+)
 
 Values = tuple[float, ...]
 _BIG, _LITTLE = b"\x00\x00", b"\x00\x01"
@@ -55,6 +62,15 @@ def _vector_pair(stamp: int, frame: str, _: str, v: Values) -> VectorSample:
     return VectorSample(stamp, frame, ((v[0], v[1], v[2]), (v[3], v[4], v[5])))
 
 
+def _twist(stamp: int, frame: str, _: str, v: Values) -> VelocitySample:
+    linear_block = v[6:9] + v[12:15] + v[18:21]
+    return VelocitySample(stamp, frame, (v[0], v[1], v[2]), linear_block or None)
+
+
+def _odometry_twist(stamp: int, _: str, child: str, v: Values) -> VelocitySample:
+    return _twist(stamp, child, "", v[43:])
+
+
 IMU = Format("sensor_msgs/msg/Imu", 1, 37, _imu)
 MAGNETIC_FIELD = Format("sensor_msgs/msg/MagneticField", 1, 12, _vector)
 VECTOR = Format("geometry_msgs/msg/Vector3Stamped", 1, 3, _vector)
@@ -62,6 +78,7 @@ TWIST = Format("geometry_msgs/msg/TwistStamped", 1, 6, _vector_pair)
 QUATERNION = Format("geometry_msgs/msg/QuaternionStamped", 1, 4, _quaternion)
 POSE = Format("geometry_msgs/msg/PoseStamped", 1, 7, _pose)
 POSE_WITH_COVARIANCE = Format("geometry_msgs/msg/PoseWithCovarianceStamped", 1, 43, _pose)
+ODOMETRY = Format("nav_msgs/msg/Odometry", 2, 85, _pose)
 TRANSFORM = Format("geometry_msgs/msg/TransformStamped", 2, 7, _pose)
 
 ORIENTATIONS = (
@@ -69,7 +86,7 @@ ORIENTATIONS = (
     QUATERNION,
     POSE,
     POSE_WITH_COVARIANCE,
-    Format("nav_msgs/msg/Odometry", 2, 85, _pose),
+    ODOMETRY,
     TRANSFORM,
 )
 SETPOINTS = (
@@ -85,6 +102,12 @@ VECTORS = (
     Format("geometry_msgs/msg/AccelStamped", 1, 6, _vector_pair),
     Format("geometry_msgs/msg/WrenchStamped", 1, 6, _vector_pair),
     MAGNETIC_FIELD,
+)
+VELOCITIES = (
+    ODOMETRY._replace(build=_odometry_twist),
+    TWIST._replace(build=_twist),
+    Format("geometry_msgs/msg/TwistWithCovarianceStamped", 1, 42, _twist),
+    Format("geometry_msgs/msg/Twist", 0, 6, _twist),
 )
 
 
@@ -221,6 +244,7 @@ def static_links(message: Any) -> list[PoseSample]:
     """Read a TFMessage object, from rclpy or from rosbags."""
     links = []
     for link in message.transforms:
-        q = link.transform.rotation
-        links.append(PoseSample(0, link.header.frame_id, link.child_frame_id, (q.w, q.x, q.y, q.z)))
+        q, p = link.transform.rotation, link.transform.translation
+        frames = (link.header.frame_id, link.child_frame_id)
+        links.append(PoseSample(0, *frames, (q.w, q.x, q.y, q.z), (p.x, p.y, p.z)))
     return links

@@ -80,7 +80,7 @@ class StreamNode(Node, Generic[S]):
         self._discover()
 
     def _check_topics(self) -> None:
-        inputs = dict(zip(self._input_topics(), self._settings.INPUTS, strict=True))
+        inputs = {self.resolve_topic_name(name): name for name in self._settings.INPUTS}
         outputs = {self.resolve_topic_name(name): name for name in self._settings.OUTPUTS}
         for topic in inputs.keys() & outputs.keys():
             raise UserError(
@@ -96,7 +96,7 @@ class StreamNode(Node, Generic[S]):
         self._retune()
 
     def _input_topics(self) -> tuple[str, str]:
-        first, second = map(self.resolve_topic_name, self._settings.INPUTS)
+        first, second = map(self.resolve_topic_name, self._settings.INPUTS[:2])
         return first, second
 
     def _input(

@@ -26,7 +26,8 @@ class ImuNode(StreamNode[ImuNodeSettings]):
 
     def _connect(self) -> None:
         settings = self._settings
-        self._pipeline = ImuPipeline(settings, self._report, self._now, topics=self._input_topics())
+        topics = [self.resolve_topic_name(name) for name in settings.INPUTS]
+        self._pipeline = ImuPipeline(settings, self._report, self._now, topics=topics)
         self._imu_out = self._output("imu_out", wire.IMU)
         self._mag_out = self._output("mag_out", wire.MAGNETIC_FIELD)
         self._rpy_out = self._output("rpy_out", wire.VECTOR, counted=False)
@@ -36,6 +37,8 @@ class ImuNode(StreamNode[ImuNodeSettings]):
         self._input("imu_in", [wire.IMU], self._on_imu)
         need = Need.MESSAGES if settings.use_mag else Need.NOTHING
         self._input("mag_in", [wire.MAGNETIC_FIELD], self._on_mag, need=need)
+        if settings.use_velocity:
+            self._input("velocity_in", wire.VELOCITIES, self._pipeline.update_velocity)
         self._service("tare", partial(self._tare, "full"))
         self._service("tare_heading", partial(self._tare, "heading"))
         self._service("clear_tare", self._clear_tare)

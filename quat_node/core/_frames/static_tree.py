@@ -1,8 +1,8 @@
-"""The rotations of /tf_static, for finding a mount through any chain."""
+"""The links of /tf_static, for finding a mount through any chain."""
 
 from collections.abc import Iterator
 
-from quat_node._algebra import IDENTITY, Quat, conjugate, multiply, unit
+from quat_node._algebra import IDENTITY, ZERO, Quat, Vec3, conjugate, multiply, plus, rotate, unit
 from quat_node.core._stream.report import Report
 from quat_node.core._stream.settings import MAX_FRAME_LENGTH
 
@@ -14,12 +14,12 @@ class StaticTree:
 
     def __init__(self, report: Report) -> None:
         self._report = report
-        self._links: dict[str, tuple[str, Quat]] = {}
+        self._links: dict[str, tuple[str, Quat, Vec3]] = {}
 
     def __len__(self) -> int:
         return len(self._links)
 
-    def add(self, parent: str, child: str, q_parent_child: Quat) -> None:
+    def add(self, parent: str, child: str, q_parent_child: Quat, position: Vec3 = ZERO) -> None:
         parent, child = parent.lstrip("/"), child.lstrip("/")
         try:
             if not (0 < len(parent) <= MAX_FRAME_LENGTH and 0 < len(child) <= MAX_FRAME_LENGTH):
@@ -28,7 +28,7 @@ class StaticTree:
                 raise ValueError(f"there are more than {MAX_STATIC_FRAMES} static frames")
             if self.is_below(parent, child):
                 raise ValueError("it would close a cycle")
-            self._links[child] = (parent, unit(q_parent_child))
+            self._links[child] = (parent, unit(q_parent_child), position)
         except ValueError as error:
             self._report.warn(
                 "bad_static_transform",
@@ -47,16 +47,25 @@ class StaticTree:
 
     def rotation(self, target: str, source: str) -> Quat | None:
         """Return `q_target_source`, or None if no chain joins the two."""
-        above_target = dict(self._upward(target))
-        for common, q_common_source in self._upward(source):
+        pose = self.pose(target, source)
+        return pose and pose[0]
+
+    def pose(self, target: str, source: str) -> tuple[Quat, Vec3] | None:
+        """Return the orientation and position of `source` in `target`, likewise."""
+        above_target = {frame: (q, p) for frame, q, p in self._upward(target)}
+        for common, q_common_source, p_source in self._upward(source):
             if common in above_target:
-                return unit(multiply(conjugate(above_target[common]), q_common_source))
+                q_common_target, p_target = above_target[common]
+                back = conjugate(q_common_target)
+                return unit(multiply(back, q_common_source)), rotate(
+                    back, plus(p_source, p_target, -1.0)
+                )
         return None
 
-    def _upward(self, frame: str) -> Iterator[tuple[str, Quat]]:
-        q = IDENTITY
-        yield frame, q
+    def _upward(self, frame: str) -> Iterator[tuple[str, Quat, Vec3]]:
+        q, p = IDENTITY, ZERO
+        yield frame, q, p
         while frame in self._links:
-            frame, link = self._links[frame]
-            q = multiply(link, q)
-            yield frame, q
+            frame, link, offset = self._links[frame]
+            q, p = multiply(link, q), plus(offset, rotate(link, p))
+            yield frame, q, p

@@ -1,11 +1,13 @@
 """The magnetometer's way into the output frame, and into fusion."""
 
-from quat_node._algebra import Vec3, multiply, rotate
+from quat_node._algebra import ZERO, Vec3, rotate
+from quat_node.core._imu.calibration import Calibration
 from quat_node.core._imu.mount import Mounts
 from quat_node.core._imu.repair import Q_FLU_AXES
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._imu.source import Source
-from quat_node.core._stream.covariance import rotated
+from quat_node.core._imu.time_offset import shifted
+from quat_node.core._stream.covariance import CovarianceMap, rotated
 from quat_node.core._stream.gate import Gate
 from quat_node.core._stream.report import Report
 from quat_node.core._stream.samples import VectorSample
@@ -23,20 +25,23 @@ class Magnetometer:
 
     def configure(self, settings: ImuSettings) -> None:
         self._settings = settings
+        axes = Q_FLU_AXES[settings.input_axes]
+        self._calibration = Calibration(axes, settings.mag_matrix, 1.0, settings.mag_bias)
+        self._covariance = CovarianceMap(self._calibration.matrix)
 
     def reset(self) -> None:
         self._gate.reset()
 
     def update(self, sample: VectorSample) -> VectorSample:
-        stamp, frame, (field,), covariance = self._gate.vector(sample)
-        q_flu_axes = Q_FLU_AXES[self._settings.input_axes]
+        stamp, frame, (sent,), covariance = self._gate.vector(sample)
+        stamp = shifted(stamp, self._settings.time_offset)
+        # An exact zero is no measurement, and a bias must not make one of it.
+        field = ZERO if sent == ZERO else self._calibration.apply(sent)
         if self._settings.use_mag:
-            self._fuse(stamp, frame, rotate(q_flu_axes, field))
-        frame, q_body_mag = self._mounts.of_magnetometer(frame)
-        q = multiply(q_body_mag, q_flu_axes)
-        return VectorSample(
-            stamp, frame, (rotate(q, field),), covariance and rotated(covariance, q)
-        )
+            self._fuse(stamp, frame, field)
+        frame, q = self._mounts.of_magnetometer(frame)
+        covariance = covariance and rotated(self._covariance.apply(covariance), q)
+        return VectorSample(stamp, frame, (rotate(q, field),), covariance)
 
     def _fuse(self, stamp: int, frame: str, field: Vec3) -> None:
         if self._source.name == "message":

@@ -1,19 +1,36 @@
 """How a sensor sits in the output frame: from parameters, or from /tf_static."""
 
-from quat_node._algebra import IDENTITY, Quat, conjugate, from_rpy, multiply, transform
+from math import hypot
+
+from quat_node._algebra import (
+    IDENTITY,
+    ZERO,
+    Quat,
+    Vec3,
+    conjugate,
+    from_rpy,
+    multiply,
+    plus,
+    rotate,
+    transform,
+)
 from quat_node.core._frames.static_tree import StaticTree
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._imu.step import Reading, Step
 from quat_node.core._stream.covariance import CovarianceMap, scaled_matrix
-from quat_node.core._stream.gate import Gate, Rejected
+from quat_node.core._stream.gate import MAX_VALUE, Gate, Rejected
 from quat_node.core._stream.report import Report
+
+_UNSET = (None, None, None)
 
 
 class Mount:
     """The sensor's way into the output frame, worked out once."""
 
-    def __init__(self, frame: str, q_body_sensor: Quat) -> None:
+    def __init__(self, frame: str, q_body_sensor: Quat, position: Vec3) -> None:
         self.frame = frame
+        self.q_body_sensor = q_body_sensor
+        self.position = position
         self.turns = q_body_sensor != IDENTITY
         self.q_sensor_body = conjugate(q_body_sensor)
         self.matrix = scaled_matrix(q_body_sensor, 1.0)
@@ -35,9 +52,17 @@ class Mounts:
     def configure(self, settings: ImuSettings) -> None:
         self._target = settings.target_frame
         roll, pitch, yaw = angles = (settings.mount_roll, settings.mount_pitch, settings.mount_yaw)
-        given = angles != (None, None, None)
+        given = angles != _UNSET
         self._given = from_rpy(roll or 0.0, pitch or 0.0, yaw or 0.0) if given else None
-        if given and not self._target:
+        self._position = (settings.mount_x, settings.mount_y, settings.mount_z)
+        self._needs_position = settings.remove_lever_arm and self._position == _UNSET
+        placed = given or self._position != _UNSET
+        if self._needs_position and not self._target:
+            self._report.warn(
+                "no_lever_arm",
+                "remove_lever_arm does nothing in the sensor's own frame; set target_frame",
+            )
+        if placed and not self._target:
             self._report.warn(
                 "no_target_frame",
                 "a mount is given, but the output keeps the sensor's frame id; set target_frame",
@@ -54,6 +79,17 @@ class Mounts:
             self._mount = self._find(self.imu_frame)
             self._frame_id = frame_id
         return self._mount
+
+    def imu_in(self, frame: str, mount: Mount) -> tuple[Quat, Vec3]:
+        """Return the IMU's pose in a frame of the body; one that TF lacks is the output frame."""
+        if self._target or self._given is None:
+            link = self._tree.pose(frame, mount.frame)
+            if link is not None and hypot(*link[1]) < MAX_VALUE:
+                q, p = link
+                return multiply(q, mount.q_body_sensor), plus(p, rotate(q, mount.position))
+        if frame == self.imu_frame:
+            return IDENTITY, ZERO
+        return mount.q_body_sensor, mount.position
 
     def magnetometer_in_imu(self, frame: str) -> Quat | None:
         """Return `q_imu_mag`, if known. A magnetometer without a frame id is part of the IMU."""
@@ -81,14 +117,24 @@ class Mounts:
 
     def _find(self, frame: str) -> Mount:
         target = self._target or frame
-        q_body_sensor = self._given or self._tree.rotation(target, frame)
+        pose = self._tree.pose(target, frame)
+        q_body_sensor = self._given or (pose and pose[0])
         if q_body_sensor is None:
             raise Rejected(
                 "no_mount",
                 f"waiting for /tf_static to join {target!r} and {frame!r}; publish that transform "
                 "(robot_state_publisher does), or set mount_roll, mount_pitch and mount_yaw",
             )
-        return Mount(target, q_body_sensor)
+        known = pose is not None and hypot(*pose[1]) < MAX_VALUE
+        if self._needs_position and not known:
+            raise Rejected(
+                "no_mount",
+                f"remove_lever_arm waits for /tf_static to place {frame!r} in {target!r}; publish "
+                "that transform, or set mount_x, mount_y and mount_z",
+            )
+        from_tf = pose[1] if pose and known else ZERO
+        x, y, z = (b if a is None else a for a, b in zip(self._position, from_tf, strict=True))
+        return Mount(target, q_body_sensor, (x, y, z))
 
 
 class IntoBody(Step):

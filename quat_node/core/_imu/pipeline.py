@@ -1,8 +1,8 @@
 """The IMU pipeline, as the list of its steps. imu_node and the bag tools both run this object."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from quat_node._algebra import IDENTITY, same_side
+from quat_node._algebra import IDENTITY, ZERO, same_side
 from quat_node.core._frames.static_tree import StaticTree
 from quat_node.core._fusion.filter import AttitudeFilter
 from quat_node.core._imu.gravity import RemoveGravity
@@ -16,10 +16,20 @@ from quat_node.core._imu.spikes import OrientationSpikes
 from quat_node.core._imu.step import Step
 from quat_node.core._imu.tare import Tare
 from quat_node.core._imu.tf_link import attitude_link
+from quat_node.core._imu.time_offset import TimeOffset
+from quat_node.core._imu.velocity import VelocityAid
 from quat_node.core._imu.watch import Watch
 from quat_node.core._stream.gate import Gate
 from quat_node.core._stream.report import Report
-from quat_node.core._stream.samples import ImuSample, PoseSample, VectorSample, quickly
+from quat_node.core._stream.samples import (
+    ImuSample,
+    PoseSample,
+    VectorSample,
+    VelocitySample,
+    quickly,
+)
+
+INPUTS = ("imu_in", "mag_in", "velocity_in")
 
 
 class ImuPipeline:
@@ -31,20 +41,24 @@ class ImuPipeline:
         report: Report,
         arrival: Callable[[], int],
         *,
-        topics: tuple[str, str] = ("imu_in", "mag_in"),
+        topics: Sequence[str] = (),
         make_filter: Callable[[], AttitudeFilter] | None = None,
     ) -> None:
         self._report = report
-        self._gate, mag_gate = (Gate(topic, report, arrival) for topic in topics)
+        names = (*topics, *INPUTS[len(topics) :])
+        self._gate, mag_gate, velocity_gate = (Gate(name, report, arrival) for name in names)
         self._tree = StaticTree(report)
         self._mounts = Mounts(settings, report, self._gate, self._tree)
         watch = Watch(settings, report)
         source = Source(settings, report, watch, make_filter)
         self._tare = Tare(settings, report)
+        self._velocity = VelocityAid(settings, report, velocity_gate, self._mounts, source)
         self._steps: list[Step] = [
+            TimeOffset(settings, report),
             Placeholder(settings, report),
             OrientationSpikes(settings, report),
             watch,
+            self._velocity,
             source,
             IntoBody(settings, report),
             RemoveGravity(settings, report, watch),
@@ -55,17 +69,21 @@ class ImuPipeline:
         self._plan(settings)
 
     def configure(self, settings: ImuSettings) -> None:
-        for part in (self._mounts, self._magnetometer, *self._steps):
-            part.configure(settings)
+        self._mounts.configure(settings)
+        self._magnetometer.configure(settings)
+        for step in self._steps:
+            step.configure(settings)
         self._plan(settings)
 
     def reset(self) -> None:
         """Forget what the stream has taught: timing, fusion and tare."""
-        for part in (self._gate, self._magnetometer, *self._steps):
-            part.reset()
+        self._gate.reset()
+        self._magnetometer.reset()
+        for step in self._steps:
+            step.reset()
 
     def add_static(self, link: PoseSample) -> None:
-        self._tree.add(link.parent, link.child, link.orientation)
+        self._tree.add(link.parent, link.child, link.orientation, link.position or ZERO)
         self._mounts.forget()
 
     def tare(self, kind: str) -> bool:
@@ -101,6 +119,9 @@ class ImuPipeline:
 
     def update_mag(self, sample: VectorSample) -> VectorSample:
         return self._magnetometer.update(sample)
+
+    def update_velocity(self, sample: VelocitySample) -> None:
+        self._velocity.update(sample)
 
     def transform(self, output: ImuSample) -> PoseSample | None:
         return attitude_link(self._settings, self._tree, self._report, output)

@@ -1,8 +1,9 @@
-"""The first IMU step: a driver's conventions and units become REP 103 and 145."""
+"""The first IMU step: a driver's conventions, units and errors become REP 103 and 145."""
 
-from math import pi, sqrt
+from math import hypot, inf, pi, sqrt
 
-from quat_node._algebra import IDENTITY, ZERO, Mat3, Quat, Vec3, conjugate, multiply, transform
+from quat_node._algebra import IDENTITY, ZERO, Mat3, Quat, Vec3, conjugate, multiply
+from quat_node.core._imu.calibration import Calibration
 from quat_node.core._imu.settings import STANDARD_GRAVITY, ImuSettings
 from quat_node.core._imu.step import Reading
 from quat_node.core._stream.covariance import CovarianceMap, isotropic, scaled_matrix
@@ -16,21 +17,20 @@ Q_FLU_AXES: dict[str, Quat] = {
     "frd": (0.0, 1.0, 0.0, 0.0),
     "optical": (0.5, -0.5, 0.5, -0.5),
 }
-_NO_QUATERNION = (0.0, 0.0, 0.0, 0.0)
 
 
 class _Channel:
     """One vector with its covariance. What is absent comes out as zeros, still flagged."""
 
     def __init__(
-        self, name: str, gate: Gate, axes: Quat, scale: float, stddev: float | None
+        self, name: str, gate: Gate, calibration: Calibration, stddev: float | None
     ) -> None:
         self._name = name
         self._gate = gate
-        self._matrix = scaled_matrix(axes, scale)
-        self._unchanged = axes == IDENTITY and scale == 1.0
+        self._calibrated = calibration.apply
+        self._changes = calibration.changes
         self._replacement = isotropic(stddev)
-        self._map = CovarianceMap(self._matrix, gate.covariance)
+        self._map = CovarianceMap(calibration.matrix, gate.covariance)
 
     def apply(self, vector: Vec3, covariance: Mat3) -> tuple[Vec3, Mat3]:
         if self._replacement is not None:
@@ -40,12 +40,12 @@ class _Channel:
         else:
             covariance = self._map.apply(covariance)
         self._gate.values(self._name, vector)
-        return vector if self._unchanged else transform(self._matrix, vector), covariance
+        return self._calibrated(vector) if self._changes else vector, covariance
 
     def _absent(self, vector: Vec3) -> Vec3:
         # Some drivers flag real values as absent, so usable ones are carried along.
         usable = all(abs(value) < MAX_VALUE for value in vector)
-        return transform(self._matrix, vector) if usable else ZERO
+        return self._calibrated(vector) if usable else ZERO
 
 
 class Repair:
@@ -62,11 +62,13 @@ class Repair:
         self._replacement = isotropic(settings.orientation_stddev)
         per_second = pi / 180.0 if settings.angular_velocity_unit == "deg/s" else 1.0
         per_g = STANDARD_GRAVITY if settings.acceleration_unit == "g" else 1.0
-        self._gyro = _Channel(
-            "angular_velocity", gate, axes, per_second, settings.angular_velocity_stddev
+        gyro = Calibration(axes, settings.gyro_matrix, per_second, settings.gyro_bias)
+        self._gyro = _Channel("angular_velocity", gate, gyro, settings.angular_velocity_stddev)
+        acceleration = Calibration(
+            axes, settings.acceleration_matrix, per_g, settings.acceleration_bias
         )
         self._acceleration = _Channel(
-            "linear_acceleration", gate, axes, per_g, settings.linear_acceleration_stddev
+            "linear_acceleration", gate, acceleration, settings.linear_acceleration_stddev
         )
 
     def read(self, sample: ImuSample) -> Reading:
@@ -85,7 +87,7 @@ class Repair:
         settings = self._settings
         q, covariance = sample.orientation, sample.orientation_covariance
         source = settings.orientation_source
-        if source == "fusion" or q == _NO_QUATERNION:
+        if source == "fusion" or not 0.0 < hypot(*q) < inf:
             return None, ABSENT
         if covariance[0] == -1.0 and (source == "auto" or self._replacement is None):
             return None, ABSENT

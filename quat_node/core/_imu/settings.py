@@ -1,7 +1,10 @@
 """The parameters of the IMU pipeline, shared by imu_node and the bag tools."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from quat_node._algebra import Mat3, Vec3
+from quat_node.core._stream.list_settings import matrix, vector
 from quat_node.core._stream.samples import IMU_WORLD
 from quat_node.core._stream.settings import (
     SettingError,
@@ -14,6 +17,10 @@ from quat_node.core._stream.settings import (
 )
 
 STANDARD_GRAVITY = 9.80665
+
+
+def _position(description: str) -> Any:
+    return number(None, "m", -1e3, 1e3, description, tunable=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +42,21 @@ class ImuSettings(Settings):
         aliases={"m/s2": "m/s^2", "m/s²": "m/s^2"},
     )
     angular_velocity_unit: str = choice(("rad/s", "deg/s"), "Unit of the driver's gyro")
+    gyro_bias: Vec3 = vector(
+        "rad/s", "Subtracted from the gyro, in the driver's axes", tunable=True
+    )
+    gyro_matrix: Mat3 = matrix("Multiplies the gyro, after its bias is subtracted")
+    acceleration_bias: Vec3 = vector("m/s^2", "Subtracted from the acceleration, likewise")
+    acceleration_matrix: Mat3 = matrix("Multiplies the acceleration, likewise")
+    mag_bias: Vec3 = vector("", "Hard iron: subtracted from the field, in its unit as sent")
+    mag_matrix: Mat3 = matrix("Soft iron: multiplies the field, likewise")
+    time_offset: float = number(
+        0.0,
+        "s",
+        -1e10,
+        1e10,
+        "Added to the stamps of the IMU and its magnetometer; negative if they report late",
+    )
     orientation_stddev: float | None = number(
         None, "rad", 0.0, 1e3, "Replaces the orientation's covariance", tunable=True
     )
@@ -54,7 +76,22 @@ class ImuSettings(Settings):
     )
     orientation_source: str = choice(
         ("auto", "message", "fusion"),
-        "auto fuses when the orientation is flagged absent, zero, or a placeholder identity",
+        "auto fuses when the orientation is flagged absent, zero, NaN or a placeholder identity",
+    )
+    fusion_filter: str = choice(
+        ("auto", "vqf", "builtin"), "auto is builtin with use_velocity or without vqf, else vqf"
+    )
+    use_velocity: bool = flag(
+        False, "Fusion tells the vehicle's acceleration from gravity by velocity_in"
+    )
+    estimate_gyro_bias: bool = flag(True, "Fusion learns the gyro's bias; false keeps gyro_bias")
+    unknown_heading_stddev: float = number(
+        1e3,
+        "rad",
+        0.0,
+        1e6,
+        "What fusion claims for a heading without a magnetometer",
+        tunable=True,
     )
     use_mag: bool = flag(False, "Fusion takes its heading from the magnetometer")
     declination: float = angle(
@@ -71,13 +108,19 @@ class ImuSettings(Settings):
     )
     mount_pitch: float | None = angle(None, "Pitch of the sensor, likewise", tunable=True)
     mount_yaw: float | None = angle(None, "Yaw of the sensor, likewise", tunable=True)
+    mount_x: float | None = _position("x of the sensor in target_frame; unset takes it from TF")
+    mount_y: float | None = _position("y of the sensor, likewise")
+    mount_z: float | None = _position("z of the sensor, likewise")
+    remove_lever_arm: bool = flag(
+        False, "Give the acceleration of target_frame's origin, not the sensor's", tunable=True
+    )
     remove_gravity: bool = flag(False, "Subtract gravity from the acceleration", tunable=True)
     gravity: float = number(
         STANDARD_GRAVITY, "m/s^2", 0.1, 100.0, "Strength of local gravity", tunable=True
     )
     reject_spikes: bool = flag(
         False,
-        "Drop an orientation jump that the gyro does not explain, unless it lasts",
+        "Drop a jump of the gyro, or of the orientation beyond the gyro's, unless it lasts",
         tunable=True,
     )
     tare_on_start: str = choice(

@@ -51,5 +51,14 @@ class VectorSample(NamedTuple):
     covariance: Mat3 | None = None
 
 
+class VelocitySample(NamedTuple):
+    """The linear velocity of `frame` in its own axes. A type without a header has stamp 0."""
+
+    stamp: int
+    frame: str
+    linear: Vec3
+    covariance: Mat3 | None = None
+
+
 def diagonal(x: float, y: float, z: float) -> Mat3:
     return (x, 0.0, 0.0, 0.0, y, 0.0, 0.0, 0.0, z)

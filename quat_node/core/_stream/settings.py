@@ -52,6 +52,8 @@ class Definition:
     def default_text(self) -> str:
         if isinstance(self.default, bool):
             return str(self.default).lower()
+        if isinstance(self.default, tuple):
+            return f"[{', '.join(f'{value:g}' for value in self.default)}]"
         return UNSET if self.default is None else str(self.default) or "empty"
 
     def field(self) -> Any:

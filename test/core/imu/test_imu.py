@@ -225,7 +225,7 @@ def test_the_sign_never_flips():
 @pytest.mark.parametrize(
     ("fault", "reason"),
     [
-        ({"orientation": (math.nan, 0, 0, 0)}, "not_finite"),
+        ({"orientation_covariance": (math.nan,) * 9}, "not_finite"),
         ({"angular_velocity": (0, math.inf, 0)}, "not_finite"),
         ({"acceleration": (0, 1e300, 0)}, "out_of_range"),
         ({"acceleration_covariance": (math.nan,) * 9}, "not_finite"),
