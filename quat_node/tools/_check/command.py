@@ -16,6 +16,8 @@ from quat_node.tools._plots.figure import check_plot_path
 from quat_node.tools._plots.imu import ImuPlot
 from quat_node.tools._terminal import warn
 
+_ADVICE = "hold the sensor still, then turn and tilt it."
+
 
 def run(options: Namespace) -> int:
     check_plot_path(options.plot)
@@ -24,16 +26,18 @@ def run(options: Namespace) -> int:
     if options.live:
         from quat_node.tools._live.listen import listen
 
-        heard = ((time, data, True) for time, data in listen(options.live, options.duration))
-        recording = _record(options.live, heard, plot)
+        heard = listen(options.live, options.duration, _ADVICE)
+        streams = ((heard.field, False), (heard.imu, True))
+        messages = sorted((*each, is_imu) for stream, is_imu in streams for each in stream)
+        recording = _record(options.live, messages, plot)
     else:
         from quat_node.tools._bags.bag import open_bag
 
         with open_bag(options.bag) as bag:
             topic = bag.choose(wire.IMU, options.topic, "--topic")
             fields = bag.of_type(wire.MAGNETIC_FIELD)
-            messages = bag.read_with_field(topic, fields[0] if len(fields) == 1 else None)
-            recording = _record(topic.name, messages, plot)
+            field = fields[0] if len(fields) == 1 else None
+            recording = _record(topic.name, bag.read_with_field(topic, field), plot)
     diagnosis = diagnose(recording)
     print(render.as_json(diagnosis) if options.json else render.as_text(diagnosis))
     if options.params:
