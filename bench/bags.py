@@ -14,8 +14,7 @@ from quat_node import Quaternion
 from quat_node._formats import wire
 from quat_node.core._stream.samples import SECOND, ImuSample, diagonal
 from quat_node.tools import _cli
-from quat_node.tools._bags.bag import typestore
-from quat_node.tools._bags.output import BAG_VERSION
+from quat_node.tools._bags.definitions import typestore
 
 COUNT = 100_000
 _VARIANCE = diagonal(1e-4, 2e-4, 3e-4)
@@ -30,7 +29,7 @@ def turning_imu(stamp: int, t: float) -> ImuSample:
 
 def write_steady_bag(path: Path, count: int) -> Path:
     encode = wire.Writer(wire.IMU).write
-    with Writer(path, version=BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
+    with Writer(path, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
         connection = writer.add_connection("/imu", wire.IMU.type_name, typestore=typestore())
         for index in range(count):
             sample = turning_imu(SECOND + index * 5_000_000, index / 200)
@@ -41,7 +40,7 @@ def write_steady_bag(path: Path, count: int) -> Path:
 def _rewrite(source: Path, target: Path) -> None:
     with (
         Reader(source) as reader,
-        Writer(target, version=BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer,
+        Writer(target, version=8, storage_plugin=StoragePlugin.MCAP) as writer,
     ):
         connection = writer.add_connection("/imu", wire.IMU.type_name, typestore=typestore())
         for _, recorded, data in reader.messages():

@@ -1,58 +1,64 @@
 """A recording of any kind, as streams of CDR messages."""
 
-import heapq
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
-from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
-
-from rosbags.typesys import Stores, get_typestore
+from typing import NamedTuple
 
 from quat_node._errors import UserError
 from quat_node._formats import wire
 from quat_node.core._stream.samples import PoseSample
+from quat_node.tools._bags.definitions import TF_MESSAGE, typestore
 from quat_node.tools._bags.files import bag_files, open_file
-from quat_node.tools._bags.ros1 import Ros1File
-from quat_node.tools._bags.storage import ZSTD_MAGIC, Message, Storage, Topic, zstd
+from quat_node.tools._bags.metadata import Metadata
+from quat_node.tools._bags.ros1_file import ROS1
+from quat_node.tools._bags.storage import ZSTD_MAGIC, Channel, Record, Storage, zstd
 from quat_node.tools._terminal import warn
 
-TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 _LISTED = 30
+# A bag whose times are all alike must not pile up in memory.
+_MAX_TIED = 1000
 
 
-@cache
-def typestore() -> Any:
-    return get_typestore(Stores.ROS2_JAZZY)
+class Topic(NamedTuple):
+    name: str
+    type_name: str
+    messages: int
 
 
 @contextmanager
 def open_bag(path: Path) -> Iterator["Bag"]:
     with TemporaryDirectory(prefix="quat_node_bag_") as scratch:
-        files = bag_files(path)
+        files, metadata = bag_files(path)
         opened = {file: open_file(file, Path(scratch)) for file in files}
         storages = {file: storage for file, storage in opened.items() if storage is not None}
         if not storages:
             fault = "is not a bag" if any(file.stat().st_size for file in files) else "is empty"
             raise UserError(f"{path} {fault}; give a ROS 2 bag folder, a .mcap, a .db3 or a .bag")
-        bag = Bag(path, storages)
+        bag = Bag(path, storages, metadata)
         for file in opened.keys() - storages.keys():
             warn(f"{file} is empty or no bag file, so it is left out")
         yield bag
 
 
 class Bag:
-    def __init__(self, path: Path, storages: dict[Path, Storage]) -> None:
+    """`topics` has those with messages. `channels` has each file's own description of them all."""
+
+    def __init__(self, path: Path, storages: dict[Path, Storage], metadata: Metadata) -> None:
         self._path = path
         self._storages = storages
         self._warned: set[Path] = set()
+        self.origin = metadata.origin
+        self.compressed = metadata.compressed or any(each.compressed for each in storages.values())
+        self.channels: list[Channel] = []
         counts: Counter[tuple[str, str]] = Counter()
         for storage in storages.values():
-            for topic in storage.topics:
-                counts[_absolute(topic.name), topic.type_name] += topic.messages
+            for number, channel in storage.channels.items():
+                metadata.complete(channel)
+                self.channels.append(channel)
+                counts[channel.name, channel.type_name] += storage.counts[number]
         self.topics = [Topic(*key, count) for key, count in sorted(counts.items()) if count]
         if not self.topics:
             damage = next((each.damage for each in storages.values() if each.damage), "")
@@ -61,44 +67,65 @@ class Bag:
         for file, storage in storages.items():
             self._tell_of(file, storage.damage)
 
-    def of_type(self, form: wire.Format) -> list[Topic]:
-        return [topic for topic in self.topics if topic.type_name == form.type_name]
+    def of_type(self, *forms: wire.Format) -> list[Topic]:
+        names = {form.type_name for form in forms}
+        return [topic for topic in self.topics if topic.type_name in names]
 
     def choose(self, form: wire.Format, name: str | None, flag: str) -> Topic:
         """Return the named topic of that type, or the only one."""
-        candidates, kind = self.of_type(form), form.short_name
-        chosen = [each for each in candidates if name is None or each.name == _absolute(name)]
+        return self.choose_among(self.of_type(form), form.short_name, name, flag)
+
+    def choose_among(self, topics: list[Topic], kind: str, name: str | None, flag: str) -> Topic:
+        chosen = [each for each in topics if name is None or each.name == "/" + name.strip("/")]
         if len(chosen) == 1:
             return chosen[0]
-        if not candidates:
+        if not topics:
             raise UserError(f"{self._path} has no {kind} topic; it has {_listing(self.topics)}")
         fault = f"several {kind} topics" if name is None else f"no {kind} topic {name}"
-        raise UserError(f"{self._path} has {fault}; choose with {flag}: {_listing(candidates)}")
+        raise UserError(f"{self._path} has {fault}; choose with {flag}: {_listing(topics)}")
 
-    def read(self, topic: Topic) -> Iterator[Message]:
+    def records(self, channels: Collection[Channel]) -> Iterator[Record]:
+        """Give messages as they are stored: file after file, each in time order."""
         for file, storage in self._storages.items():
-            parts = {
-                each[:2]: each for each in storage.topics if _absolute(each.name) == topic.name
-            }
-            streams = [
-                storage.read(part) for key, part in parts.items() if key[1] == topic.type_name
-            ]
-            convert = _from_ros1 if isinstance(storage, Ros1File) else _from_ros2
-            try:
-                for time, data in _in_time_order(streams):
-                    yield time, convert(data, topic.type_name)
-            # A file can open well and still be broken inside, in any decoder's own way.
-            except Exception as error:
-                self._tell_of(file, str(error) or type(error).__name__)
+            if wanted := {n: each for n, each in storage.channels.items() if each in channels}:
+                yield from storage.read(wanted)
+                self._tell_of(file, storage.damage)
+
+    def extras(self) -> Iterator[tuple[int, bytes]]:
+        for file, storage in self._storages.items():
+            yield from storage.extras()
             self._tell_of(file, storage.damage)
+
+    def play(self, topics: Sequence[Topic | None]) -> Iterator[tuple[int, bytes, int]]:
+        """Give the time, the message as CDR, and its topic's place in `topics`, in one pass.
+
+        On a tie the first topic comes last, so that its reader has all else of that moment.
+        """
+        places = {topic[:2]: place for place, topic in enumerate(topics) if topic}
+        place_of = {
+            channel: places[key]
+            for channel in self.channels
+            if (key := (channel.name, channel.type_name)) in places
+        }
+        tied: list[tuple[int, bytes, int]] = []
+        for time, channel, data, _, _ in self.records(place_of):
+            if tied and (time != tied[0][0] or len(tied) == _MAX_TIED):
+                yield from tied
+                tied = []
+            if channel.encoding == ROS1 or data[:4] == ZSTD_MAGIC:
+                data = _as_cdr(channel, data)
+            if (place := place_of[channel]) or len(places) == 1:
+                yield time, data, place
+            else:
+                tied.append((time, data, 0))
+        yield from tied
+
+    def read(self, topic: Topic) -> Iterator[tuple[int, bytes]]:
+        return ((time, data) for time, data, _ in self.play([topic]))
 
     def read_with_field(self, imu: Topic, field: Topic | None) -> Iterator[tuple[int, bytes, bool]]:
         """Give the time, the message, and whether it is the IMU's."""
-        streams: list[Iterator[Any]] = [((time, data, True) for time, data in self.read(imu))]
-        if field is not None:
-            # First on a tie, so that fusion has it for the IMU sample of the same moment.
-            streams.insert(0, ((time, data, False) for time, data in self.read(field)))
-        return _in_time_order(streams)
+        return ((time, data, not place) for time, data, place in self.play([imu, field]))
 
     def static_links(self) -> Iterator[PoseSample]:
         for topic in self.static_topics():
@@ -123,28 +150,14 @@ class Bag:
             warn(f"{file} is cut off or damaged ({damage}); using what can be read")
 
 
-def _in_time_order(streams: list[Iterator[Any]]) -> Iterator[Any]:
-    """Merge streams of tuples that start with a time; ties go to the earlier stream."""
-    return streams[0] if len(streams) == 1 else iter(heapq.merge(*streams, key=itemgetter(0)))
-
-
-# A message that will not convert is passed on as one that its reader counts as malformed.
-def _from_ros1(data: bytes, type_name: str) -> bytes:
+def _as_cdr(channel: Channel, data: bytes) -> bytes:
     try:
-        return bytes(typestore().ros1_to_cdr(data, type_name))
+        if channel.encoding == ROS1:
+            return bytes(typestore().ros1_to_cdr(data, channel.type_name))
+        return bytes(zstd.decompress(data))
+    # It is passed on as a message that its reader counts as malformed.
     except Exception:
         return b""
-
-
-def _from_ros2(data: bytes, _: str) -> bytes:
-    try:
-        return bytes(zstd.decompress(data)) if data[:4] == ZSTD_MAGIC else data
-    except zstd.ZstdError:
-        return b""
-
-
-def _absolute(name: str) -> str:
-    return "/" + name.strip("/")
 
 
 def _listing(topics: list[Topic]) -> str:

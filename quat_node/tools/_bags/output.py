@@ -5,18 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Final
-
-from rosbags.rosbag2 import StoragePlugin, Writer
+from typing import Any
 
 from quat_node._errors import UserError
-from quat_node.tools._bags.bag import typestore
-
-# Topic, time of recording, serialized message.
-Outgoing = tuple[str, int, bytes]
-
-# The oldest version of the bag format that rosbags writes, and so the most widely read.
-BAG_VERSION: Final = 8
+from quat_node.tools._bags import metadata
+from quat_node.tools._bags.mcap_format import Op, text, texts
+from quat_node.tools._bags.mcap_writer import McapWriter
 
 
 def refuse_existing(path: Path | None) -> None:
@@ -24,31 +18,23 @@ def refuse_existing(path: Path | None) -> None:
         raise UserError(f"{path} exists, and is never overwritten; choose another name or move it")
 
 
-class NewBag:
-    """`types` has each topic's message type; a topic that stays empty is left out."""
-
-    def __init__(self, writer: Writer, types: dict[str, str]) -> None:
-        self._writer = writer
-        self._types = types
-        self._connections: dict[str, Any] = {}
-
-    def write(self, messages: list[Outgoing]) -> None:
-        connections, write = self._connections, self._writer.write
-        for topic, time, data in messages:
-            if topic not in connections:
-                add = self._writer.add_connection
-                connections[topic] = add(topic, self._types[topic], typestore=typestore())
-            write(connections[topic], time, data)
-
-
 @contextmanager
-def new_bag(path: Path, types: dict[str, str]) -> Iterator[NewBag]:
+def new_bag(path: Path, origin: dict[str, Any], *, compress: bool) -> Iterator[McapWriter]:
     """Write beside the destination and move in at the end, so that a failure leaves nothing."""
     nearest = next(parent for parent in path.absolute().parents if parent.exists())
     with TemporaryDirectory(prefix=".quat_node_partial_", dir=nearest) as folder:
-        partial = Path(folder, path.name)
-        with Writer(partial, version=BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
-            yield NewBag(writer, types)
+        partial, name = Path(folder, path.name), f"{path.name}.mcap"
+        partial.mkdir()
+        with (partial / name).open("xb") as stream:
+            writer = McapWriter(stream, compress=compress)
+            yield writer
+            writer.finish_chunk()
+            facts = metadata.describe(name, writer.counts, writer.span, origin)
+            # rosbag2 reads this when it is given the bare file.
+            inside = texts({"serialized_metadata": metadata.as_text(facts)})
+            writer.add_extra(Op.METADATA, text("rosbag2") + inside)
+            writer.finish()
+        (partial / "metadata.yaml").write_text(metadata.as_text({metadata.ROOT: facts}), "utf-8")
         refuse_existing(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         partial.rename(path)

@@ -17,6 +17,14 @@ def add_to(parser: ArgumentParser) -> None:
         "--output-topic", default="/imu_out", help="the result's topic (%(default)s)"
     )
     parser.add_argument(
+        "--mag-output-topic", default="/mag_out", help="the magnetometer's result (%(default)s)"
+    )
+    parser.add_argument(
+        "--keep",
+        action="store_true",
+        help="copy every topic of the bag into the result, which can then replace it",
+    )
+    parser.add_argument(
         "--acausal",
         action="store_true",
         help="fuse with VQF's offline filter: more accurate, but holds the stream in memory",

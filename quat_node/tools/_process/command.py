@@ -2,58 +2,61 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 from quat_node._errors import UserError, printable
 from quat_node._formats import wire
 from quat_node.core._fusion.filter import AttitudeFilter
-from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.report import Problem
-from quat_node.tools._bags.bag import TF_MESSAGE, open_bag
-from quat_node.tools._bags.output import Outgoing, new_bag, refuse_existing
+from quat_node.tools._bags.bag import open_bag
+from quat_node.tools._bags.definitions import TF_MESSAGE, new_channel
+from quat_node.tools._bags.output import new_bag, refuse_existing
+from quat_node.tools._bags.storage import Record
 from quat_node.tools._parameter_file import load_parameters
 from quat_node.tools._plots.figure import check_plot_path
 from quat_node.tools._plots.imu import ImuPlot
-from quat_node.tools._process.offline import Entry, OfflineRun
-from quat_node.tools._process.playback import Playback
+from quat_node.tools._process.encode import Encoder
+from quat_node.tools._process.keep import Keep
+from quat_node.tools._process.offline import OfflineRun
+from quat_node.tools._process.playback import IMU, Playback
 from quat_node.tools._terminal import warn
 
-_MAG_TOPIC, _TF_TOPIC = "/mag_out", "/tf"
+_TF_TOPIC = "/tf"
 
 
 def run(options: Namespace) -> int:
     values: dict[str, Any] = load_parameters(options.params, options.param)
     settings = ImuSettings(**values)
-    topic = _output_topic(options.output_topic)
+    mag_topic = _output_topic(options.mag_output_topic, "--mag-output-topic", _TF_TOPIC)
+    imu_topic = _output_topic(options.output_topic, "--output-topic", _TF_TOPIC, mag_topic)
     check_plot_path(options.plot)
     for path in (options.output, options.plot):
         refuse_existing(path)
-    types = {
-        topic: wire.IMU.type_name,
-        _MAG_TOPIC: wire.MAGNETIC_FIELD.type_name,
-        _TF_TOPIC: TF_MESSAGE,
-    }
-    plot = ImuPlot()
+    plot = ImuPlot() if options.plot else None
     with open_bag(options.bag) as bag:
         playback = Playback(bag, options, settings)
+        keep = Keep(bag) if options.keep else None
+        if keep:
+            keep.refuse_clash(imu_topic, "--output-topic")
+            if playback.mag:
+                keep.refuse_clash(mag_topic, "--mag-output-topic")
         make_filter = _solve_acausally(playback, settings) if options.acausal else None
         job = OfflineRun(playback, settings, make_filter, _WarnOnce())
-        encoder = _Encoder(topic, job.pipeline if settings.publish_tf else None)
-        with new_bag(options.output, types) as output:
-            for batch in job.batches():
-                output.write(encoder.encode(batch))
-                for _, sample, is_imu in batch if options.plot else ():
-                    if is_imu:
-                        plot.add(sample)
-            if not job.outputs[True]:
-                reasons = "; ".join(job.report.problems[key].text for key in job.report.drops)
-                raise UserError(f"every IMU message was dropped, so nothing is written: {reasons}")
-            if options.plot:
+        encoder = _encoder(imu_topic, mag_topic, job if settings.publish_tf else None, keep)
+        results = chain.from_iterable(_results(job, encoder, plot))
+        origin = bag.origin if keep else {}
+        with new_bag(options.output, origin, compress=options.keep and bag.compressed) as output:
+            if keep:
+                keep.write(output, results)
+            else:
+                output.write(results)
+            if plot is not None:
                 title = f"{playback.imu.name}, processed"
                 plot.save(options.plot, title, 0.0 if settings.remove_gravity else settings.gravity)
-    print(job.summary())
+    print(job.summary() + (f"\n{printable(keep.summary())}" if keep else ""))
     print(f"wrote {printable(str(options.output))}")
     return 0
 
@@ -68,29 +71,23 @@ class _WarnOnce:
             warn(problem.text)
 
 
-class _Encoder:
-    """Gives what the live node would publish; `pipeline` is None for no TF."""
+def _encoder(imu: str, mag: str, tf_from: OfflineRun | None, keep: Keep | None) -> Encoder:
+    tf, transform = new_channel(_TF_TOPIC, TF_MESSAGE), tf_from and tf_from.pipeline.transform
+    if keep and transform:
+        tf, transform = keep.joined(tf), keep.sparing_the_tree(transform, _TF_TOPIC)
+    channels = new_channel(imu, wire.IMU.type_name), new_channel(mag, wire.MAGNETIC_FIELD.type_name)
+    return Encoder(*channels, tf, transform)
 
-    def __init__(self, topic: str, pipeline: ImuPipeline | None) -> None:
-        self._topic = topic
-        self._pipeline = pipeline
-        self._imu = wire.Writer(wire.IMU).write
-        self._mag = wire.Writer(wire.MAGNETIC_FIELD).write
-        self._tf = wire.TfWriter().write
 
-    def encode(self, batch: list[Entry]) -> list[Outgoing]:
-        messages = []
-        for time, sample, is_imu in batch:
-            if not is_imu:
-                data = self._mag(sample.stamp, sample.frame, "", wire.vector_values(sample))
-                messages.append((_MAG_TOPIC, time, data))
-                continue
-            data = self._imu(sample.stamp, sample.frame, "", wire.imu_values(sample))
-            messages.append((self._topic, time, data))
-            link = self._pipeline and self._pipeline.transform(sample)
-            if link and (transform := self._tf(link)):
-                messages.append((_TF_TOPIC, time, transform))
-        return messages
+def _results(job: OfflineRun, encoder: Encoder, plot: ImuPlot | None) -> Iterator[list[Record]]:
+    for batch in job.batches():
+        yield encoder.encode(batch)
+        if plot is not None:
+            for sample in (sample for _, sample, source in batch if source == IMU):
+                plot.add(sample)
+    if not job.taken[IMU]:
+        reasons = "; ".join(job.report.problems[key].text for key in job.report.drops)
+        raise UserError(f"every IMU message was dropped, so nothing is written: {reasons}")
 
 
 def _solve_acausally(playback: Playback, settings: ImuSettings) -> Callable[[], AttitudeFilter]:
@@ -105,11 +102,11 @@ def _solve_acausally(playback: Playback, settings: ImuSettings) -> Callable[[], 
     return recorder.solve
 
 
-def _output_topic(name: str) -> str:
+def _output_topic(name: str, flag: str, *taken: str) -> str:
     topic = "/" + name.lstrip("/")
-    if not re.fullmatch(r"(/[A-Za-z_]\w*)+", topic, re.ASCII) or topic in (_TF_TOPIC, _MAG_TOPIC):
+    if not re.fullmatch(r"(/[A-Za-z_]\w*)+", topic, re.ASCII) or topic in taken:
         raise UserError(
-            f"--output-topic is {name!r}; allowed: letters, digits, _ and /, as in /imu/data, "
-            f"but not {_TF_TOPIC} or {_MAG_TOPIC}"
+            f"{flag} is {name!r}; allowed: letters, digits, _ and /, as in /imu/data, "
+            f"but not {' or '.join(taken)}"
         )
     return topic

@@ -1,7 +1,7 @@
 """One pass of imu_node's pipeline over a bag."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -12,11 +12,11 @@ from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.report import Problem, Report
-from quat_node.tools._process.playback import Playback
+from quat_node.tools._process.playback import IMU, MAG, Playback
 from quat_node.tools._terminal import progress
 
-# The time of recording, a message or sample, and whether it is the IMU's.
-Entry = tuple[int, Any, bool]
+# The time of recording, a message or sample, and the input's place.
+Entry = tuple[int, Any, int]
 
 # Each stage takes this many messages in a row, which keeps its code in the processor's cache.
 _BATCH = 256
@@ -32,33 +32,39 @@ class OfflineRun:
     ) -> None:
         self._playback = playback
         self._time = 0
-        self._topics = (playback.imu.name, playback.mag.name if playback.mag else "")
-        self._read_imu = wire.Reader(wire.IMU, self._topics[0]).read
-        self._read_mag = wire.Reader(wire.MAGNETIC_FIELD, self._topics[1]).read
+        self._topics = [topic.name if topic else "" for topic in playback.topics]
         self.report = Report(listener)
-        # Both by whether the message is the IMU's.
-        self.outputs: Counter[bool] = Counter()
-        self._drops: dict[bool, Counter[str]] = {True: Counter(), False: Counter()}
         self.pipeline = ImuPipeline(
-            settings, self.report, lambda: self._time, topics=self._topics, make_filter=make_filter
+            settings,
+            self.report,
+            lambda: self._time,
+            topics=(self._topics[IMU], self._topics[MAG]),
+            make_filter=make_filter,
         )
+        # All of these go by the input's place.
+        self._readers = [
+            wire.Reader(wire.IMU, self._topics[IMU]).read,
+            wire.Reader(wire.MAGNETIC_FIELD, self._topics[MAG]).read,
+        ]
+        self._updates = [self.pipeline.update, self.pipeline.update_mag]
+        self.taken: Counter[int] = Counter()
+        self._drops: list[Counter[str]] = [Counter() for _ in self._topics]
         for link in playback.bag.static_links():
             self.pipeline.add_static(link)
 
     def batches(self) -> Iterator[list[Entry]]:
-        messages = iter(self._playback)
+        messages = self._playback.bag.play(self._playback.topics)
         with progress(self._playback.total) as bar:
             while batch := list(islice(messages, _BATCH)):
-                samples = self._stage(batch, self._read_imu, self._read_mag)
-                outputs = self._stage(samples, self.pipeline.update, self.pipeline.update_mag)
-                self.outputs.update([entry[2] for entry in outputs])
+                outputs = self._stage(self._stage(batch, self._readers), self._updates)
+                self.taken.update([entry[2] for entry in outputs])
                 yield outputs
                 bar.update(len(batch))
 
     def summary(self) -> str:
         lines = []
-        for is_imu, topic in zip((True, False), self._topics, strict=True):
-            out, drops = self.outputs[is_imu], self._drops[is_imu]
+        for source, (topic, drops) in enumerate(zip(self._topics, self._drops, strict=True)):
+            out = self.taken[source]
             reasons = ", ".join(f"{reason} {count}" for reason, count in sorted(drops.items()))
             line = (
                 f"{printable(topic)}: {out + drops.total()} in, {out} out, {drops.total()} dropped"
@@ -66,14 +72,13 @@ class OfflineRun:
             lines += [f"{line} ({reasons})" if reasons else line] if topic else []
         return "\n".join(lines)
 
-    def _stage(
-        self, entries: list[Entry], for_imu: Callable[[Any], Any], for_mag: Callable[[Any], Any]
-    ) -> list[Entry]:
+    def _stage(self, entries: list[Entry], steps: Sequence[Any]) -> list[Entry]:
         results = []
-        for self._time, item, is_imu in entries:
+        for time, item, source in entries:
+            self._time = time
             try:
-                results.append((self._time, for_imu(item) if is_imu else for_mag(item), is_imu))
+                results.append((time, steps[source](item), source))
             except Rejected as rejected:
-                self._drops[is_imu][rejected.reason] += 1
+                self._drops[source][rejected.reason] += 1
                 self.report.drop(rejected.reason, rejected.text)
         return results

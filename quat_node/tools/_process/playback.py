@@ -8,6 +8,9 @@ from quat_node.core._imu.settings import ImuSettings
 from quat_node.tools._bags.bag import Bag
 from quat_node.tools._terminal import warn
 
+# An input's place in `Playback.topics`.
+IMU, MAG = range(2)
+
 
 class Playback:
     def __init__(self, bag: Bag, options: Namespace, settings: ImuSettings) -> None:
@@ -21,7 +24,8 @@ class Playback:
             warn("the bag has several MagneticField topics; none is used without --mag-topic")
         elif settings.use_mag:
             warn("use_mag is set, but the bag has no MagneticField topic; the heading is unknown")
-        self.total = self.imu.messages + (self.mag.messages if self.mag else 0)
+        self.topics = (self.imu, self.mag)
+        self.total = sum(topic.messages for topic in self.topics if topic)
 
     def __iter__(self) -> Iterator[tuple[int, bytes, bool]]:
         return self.bag.read_with_field(self.imu, self.mag)

@@ -1,0 +1,34 @@
+"""The messages that the live node would publish, as records of a bag."""
+
+from quat_node._formats import wire
+from quat_node.tools._bags.storage import Channel, Record
+from quat_node.tools._process.keep import Transform
+from quat_node.tools._process.offline import Entry
+from quat_node.tools._process.playback import IMU, MAG
+
+
+class Encoder:
+    """`transform` is None for no TF."""
+
+    def __init__(
+        self, imu: Channel, mag: Channel, tf: Channel, transform: Transform | None
+    ) -> None:
+        self._channels = (imu, mag, tf)
+        self._transform = transform
+        self._imu = wire.Writer(wire.IMU).write
+        self._mag = wire.Writer(wire.MAGNETIC_FIELD).write
+        self._tf = wire.TfWriter().write
+
+    def encode(self, batch: list[Entry]) -> list[Record]:
+        imu, mag, tf = self._channels
+        transform, records = self._transform, []
+        for time, sample, source in batch:
+            if source == IMU:
+                data = self._imu(sample[0], sample[1], "", wire.imu_values(sample))
+                records.append((time, imu, data, time, 0))
+                if transform and (link := transform(sample)) and (message := self._tf(link)):
+                    records.append((time, tf, message, time, 0))
+            elif source == MAG:
+                data = self._mag(sample[0], sample[1], "", wire.vector_values(sample))
+                records.append((time, mag, data, time, 0))
+        return records
