@@ -6,12 +6,14 @@ from pathlib import Path
 import yaml
 
 from quat_node._errors import UserError
+from quat_node._formats.node_settings import ImuNodeSettings
 from quat_node._formats.parameter_yaml import Broken, Section, line_of, names_in, read_sections
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.settings import SettingError, unknown_names
 from quat_node.tools._terminal import warn
 
-_LIVE_ONLY = ("use_sim_time", "executor", "qos_overrides", "start_type_description_service")
+_ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
+_LIVE_ONLY = {*_ROS_OWN, *ImuNodeSettings.definitions()} - ImuSettings.definitions().keys()
 
 
 def load_parameters(path: Path | None, assignments: list[str]) -> dict[str, object]:
@@ -30,7 +32,7 @@ def load_parameters(path: Path | None, assignments: list[str]) -> dict[str, obje
         try:
             for name, node in _entries(read_sections(path)):
                 try:
-                    assign(name, _scalar(node))
+                    assign(name, _value(node))
                 except SettingError as error:
                     raise Broken(line_of(node), str(error)) from None
         except Broken as error:
@@ -63,9 +65,18 @@ def _entries(sections: list[Section]) -> Iterator[tuple[str, yaml.Node]]:
             yield str(key.value), node
 
 
+def _value(node: yaml.Node) -> object:
+    """Return text, or a list of texts: each parameter's definition does the converting."""
+    if isinstance(node, yaml.SequenceNode):
+        if any(isinstance(each, yaml.SequenceNode) for each in node.value):
+            raise Broken(line_of(node), "ROS takes no list of lists; write the rows in one list")
+        return [_scalar(each) for each in node.value]
+    return _scalar(node)
+
+
 def _scalar(node: yaml.Node) -> object:
     if not isinstance(node, yaml.ScalarNode):
-        return ["..."]
+        return {"...": "..."}
     if not node.value and not node.style:
         raise Broken(line_of(node), 'a name has no value; give one, or "" for an empty text')
     if "\ufffd" in node.value:

@@ -26,6 +26,7 @@ def load(tmp_path, content, *assignments):
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("10", "1e1").replace("true", "Yes"),
         CLEAN + "    use_sim_time: true\n    qos_overrides:\n      /imu: {}\n",
+        CLEAN + "    executor: stock\n    velocity_type: Odometry\n",
         CLEAN.encode().replace("é".encode(), b"\xe9"),
         OTHER + "imu_node:\n" + BODY,
         OTHER + "/robot/front_imu:\n" + BODY,
@@ -47,6 +48,12 @@ def test_variants_give_the_same_values(tmp_path, capsys, content):
         (CLEAN + "    mount_roll:\n", "line 6: a name has no value"),
         (CLEAN.replace("use_mag: ", "use_mag:\xa0"), "line 4 has a no-break space"),
         (CLEAN + "    \x01", "line 6"),
+        (CLEAN + "    gyro_bias: [0,01, 0, 0]\n", "line 6: .* allowed: three numbers"),
+        (CLEAN + "    gyro_bias: [0, true, 0]\n", "line 6: .* allowed: three numbers"),
+        (CLEAN + "    gyro_bias: {x: 0, y: 0, z: 0}\n", "line 6: .* allowed: three numbers"),
+        (CLEAN + "    gyro_matrix: [[1, 0, 0], [0, 1, 0], [0, 0, 1]]\n", "line 6: .* one list"),
+        (CLEAN + "    gyro_matrix: [1, 0, 0, 1, 0, 0, 0, 0, 1]\n", "line 6: .* not singular"),
+        (CLEAN + "    target_frame: [base]\n", "line 6: parameter target_frame"),
         (CLEAN.encode("latin-1"), "line 5: this value is not UTF-8"),
         ("\ngravity: 3\n", "line 2: expected a node name"),
         ("a:\n" + BODY + "b:\n" + BODY, "both /a and /b"),
@@ -59,6 +66,29 @@ def test_variants_give_the_same_values(tmp_path, capsys, content):
 def test_a_broken_file_gives_its_line(tmp_path, content, words):
     with pytest.raises(UserError, match=words):
         load(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[0.01, 0, -0.02]",
+        "[1e-2,0,-.02, ]",
+        '"0.01, 0, -0.02"',
+        "0.01, 0, -0.02",
+        "0.01 0 -0.02",
+        "'[0.01, 0, -0.02]'",
+    ],
+)
+def test_a_list_is_read_alike_from_a_file_and_from_p(tmp_path, text):
+    wanted = VALUES | {"gyro_bias": (0.01, 0.0, -0.02)}
+    assert load(tmp_path, f"{CLEAN}    gyro_bias: {text}\n") == wanted
+    assert load(tmp_path, CLEAN, f"gyro_bias:={text}") == wanted
+
+
+def test_a_list_as_ros_dumps_it(tmp_path):
+    numbers = (0, 1, 0, 1.0, 0, 0, 0, 0, -1)
+    rows = "".join(f"    - {number}\n" for number in numbers)
+    assert load(tmp_path, f"{CLEAN}    mag_matrix:\n{rows}")["mag_matrix"] == numbers
 
 
 def test_p_wins_and_unknown_names_get_a_hint(tmp_path, capsys):

@@ -18,7 +18,7 @@ from quat_node.tools._bags.storage import Record
 from quat_node.tools._parameter_file import load_parameters
 from quat_node.tools._plots.figure import check_plot_path
 from quat_node.tools._plots.imu import ImuPlot
-from quat_node.tools._process.encode import Encoder
+from quat_node.tools._process.encode import Encoder, Transform
 from quat_node.tools._process.keep import Keep
 from quat_node.tools._process.offline import OfflineRun
 from quat_node.tools._process.playback import IMU, Playback
@@ -28,8 +28,7 @@ _TF_TOPIC = "/tf"
 
 
 def run(options: Namespace) -> int:
-    values: dict[str, Any] = load_parameters(options.params, options.param)
-    settings = ImuSettings(**values)
+    settings = _settings(options)
     mag_topic = _output_topic(options.mag_output_topic, "--mag-output-topic", _TF_TOPIC)
     imu_topic = _output_topic(options.output_topic, "--output-topic", _TF_TOPIC, mag_topic)
     check_plot_path(options.plot)
@@ -45,7 +44,8 @@ def run(options: Namespace) -> int:
                 keep.refuse_clash(mag_topic, "--mag-output-topic")
         make_filter = _solve_acausally(playback, settings) if options.acausal else None
         job = OfflineRun(playback, settings, make_filter, _WarnOnce())
-        encoder = _encoder(imu_topic, mag_topic, job if settings.publish_tf else None, keep)
+        transform = job.pipeline.transform if settings.publish_tf else None
+        encoder = _encoder(imu_topic, mag_topic, transform, keep)
         results = chain.from_iterable(_results(job, encoder, plot))
         origin = bag.origin if keep else {}
         with new_bag(options.output, origin, compress=options.keep and bag.compressed) as output:
@@ -61,6 +61,19 @@ def run(options: Namespace) -> int:
     return 0
 
 
+def _settings(options: Namespace) -> ImuSettings:
+    values: dict[str, Any] = load_parameters(options.params, options.param)
+    if options.velocity_topic and not values.setdefault("use_velocity", True):
+        warn("--velocity-topic does nothing, since use_velocity is set to false")
+    settings = ImuSettings(**values)
+    if options.acausal and (settings.use_velocity or settings.fusion_filter == "builtin"):
+        raise UserError(
+            "--acausal is VQF's offline filter, which takes no velocity; leave it out, or add "
+            "-p use_velocity:=false -p fusion_filter:=vqf"
+        )
+    return settings
+
+
 class _WarnOnce:
     def __init__(self) -> None:
         self._told: set[str] = set()
@@ -71,8 +84,8 @@ class _WarnOnce:
             warn(problem.text)
 
 
-def _encoder(imu: str, mag: str, tf_from: OfflineRun | None, keep: Keep | None) -> Encoder:
-    tf, transform = new_channel(_TF_TOPIC, TF_MESSAGE), tf_from and tf_from.pipeline.transform
+def _encoder(imu: str, mag: str, transform: Transform | None, keep: Keep | None) -> Encoder:
+    tf = new_channel(_TF_TOPIC, TF_MESSAGE)
     if keep and transform:
         tf, transform = keep.joined(tf), keep.sparing_the_tree(transform, _TF_TOPIC)
     channels = new_channel(imu, wire.IMU.type_name), new_channel(mag, wire.MAGNETIC_FIELD.type_name)

@@ -1,10 +1,14 @@
 """The messages that the live node would publish, as records of a bag."""
 
+from collections.abc import Callable
+
 from quat_node._formats import wire
+from quat_node.core._stream.samples import ImuSample, PoseSample
 from quat_node.tools._bags.storage import Channel, Record
-from quat_node.tools._process.keep import Transform
 from quat_node.tools._process.offline import Entry
 from quat_node.tools._process.playback import IMU, MAG
+
+Transform = Callable[[ImuSample], PoseSample | None]
 
 
 class Encoder:

@@ -1,7 +1,7 @@
 """`--keep`: the bag's own topics beside ours."""
 
 import heapq
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from operator import itemgetter
@@ -14,9 +14,8 @@ from quat_node.tools._bags.copy import Copy
 from quat_node.tools._bags.definitions import TF_MESSAGE, typestore
 from quat_node.tools._bags.mcap_writer import McapWriter
 from quat_node.tools._bags.storage import Channel, Record
+from quat_node.tools._process.encode import Transform
 from quat_node.tools._terminal import warn
-
-Transform = Callable[[ImuSample], PoseSample | None]
 
 
 class Keep:

@@ -12,7 +12,8 @@ from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.report import Problem, Report
-from quat_node.tools._process.playback import IMU, MAG, Playback
+from quat_node.tools._bags.bag import Topic
+from quat_node.tools._process.playback import IMU, MAG, Playback, format_of
 from quat_node.tools._terminal import progress
 
 # The time of recording, a message or sample, and the input's place.
@@ -34,19 +35,16 @@ class OfflineRun:
         self._time = 0
         self._topics = [topic.name if topic else "" for topic in playback.topics]
         self.report = Report(listener)
-        self.pipeline = ImuPipeline(
+        self.pipeline = pipeline = ImuPipeline(
             settings,
             self.report,
             lambda: self._time,
-            topics=(self._topics[IMU], self._topics[MAG]),
+            topics=self._topics,
             make_filter=make_filter,
         )
         # All of these go by the input's place.
-        self._readers = [
-            wire.Reader(wire.IMU, self._topics[IMU]).read,
-            wire.Reader(wire.MAGNETIC_FIELD, self._topics[MAG]).read,
-        ]
-        self._updates = [self.pipeline.update, self.pipeline.update_mag]
+        self._readers = [topic and _reader(topic) for topic in playback.topics]
+        self._updates = [pipeline.update, pipeline.update_mag, pipeline.update_velocity]
         self.taken: Counter[int] = Counter()
         self._drops: list[Counter[str]] = [Counter() for _ in self._topics]
         for link in playback.bag.static_links():
@@ -66,8 +64,9 @@ class OfflineRun:
         for source, (topic, drops) in enumerate(zip(self._topics, self._drops, strict=True)):
             out = self.taken[source]
             reasons = ", ".join(f"{reason} {count}" for reason, count in sorted(drops.items()))
+            passed = f"{out} {'out' if source in (IMU, MAG) else 'read'}"
             line = (
-                f"{printable(topic)}: {out + drops.total()} in, {out} out, {drops.total()} dropped"
+                f"{printable(topic)}: {out + drops.total()} in, {passed}, {drops.total()} dropped"
             )
             lines += [f"{line} ({reasons})" if reasons else line] if topic else []
         return "\n".join(lines)
@@ -82,3 +81,7 @@ class OfflineRun:
                 self._drops[source][rejected.reason] += 1
                 self.report.drop(rejected.reason, rejected.text)
         return results
+
+
+def _reader(topic: Topic) -> Callable[[bytes], Any]:
+    return wire.Reader(format_of(topic), topic.name).read
