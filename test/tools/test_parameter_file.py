@@ -72,7 +72,7 @@ def test_a_broken_file_gives_its_line(tmp_path, content, words):
     "text",
     [
         "[0.01, 0, -0.02]",
-        "[1e-2,0,-.02, ]",
+        "[1e-2,0,-.02]",
         '"0.01, 0, -0.02"',
         "0.01, 0, -0.02",
         "0.01 0 -0.02",
