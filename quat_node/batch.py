@@ -5,6 +5,7 @@ axes broadcast. Rotations are normalised first; a zero or non-finite one raises 
 """
 
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -33,6 +34,25 @@ _Order = list[int]
 _WXYZ, _XYZW = [0, 1, 2, 3], [3, 0, 1, 2]
 # Temporaries of this many rows stay in the processor's cache.
 _BLOCK = 4096
+# Small enough that BLAS starts no threads.
+_MATRIX_BLOCK = 2048
+# What each product of two components adds to a rotation matrix, by rows.
+_PAIRS = list(combinations_with_replacement(range(4), 2))
+_WEIGHTS = np.array(
+    [
+        [1, 0, 0, 0, 1, 0, 0, 0, 1],  # ww
+        [0, 0, 0, 0, 0, -2, 0, 2, 0],  # wx
+        [0, 0, 2, 0, 0, 0, -2, 0, 0],  # wy
+        [0, -2, 0, 2, 0, 0, 0, 0, 0],  # wz
+        [1, 0, 0, 0, -1, 0, 0, 0, -1],  # xx
+        [0, 2, 0, 2, 0, 0, 0, 0, 0],  # xy
+        [0, 0, 2, 0, 0, 0, 2, 0, 0],  # xz
+        [-1, 0, 0, 0, 1, 0, 0, 0, -1],  # yy
+        [0, 0, 0, 0, 0, 2, 0, 2, 0],  # yz
+        [-1, 0, 0, 0, -1, 0, 0, 0, 1],  # zz
+    ],
+    dtype=np.float64,
+)
 
 
 def multiply_wxyz(p: ArrayLike, q: ArrayLike) -> Array:
@@ -64,11 +84,11 @@ def rotate_xyzw(q: ArrayLike, v: ArrayLike) -> Array:
 
 
 def to_matrix_wxyz(q: ArrayLike) -> Array:
-    return _square(_blockwise(_to_matrix, list(range(9)), _quaternions(q, _WXYZ)))
+    return _to_matrix(*_quaternions(q, _WXYZ))
 
 
 def to_matrix_xyzw(q: ArrayLike) -> Array:
-    return _square(_blockwise(_to_matrix, list(range(9)), _quaternions(q, _XYZW)))
+    return _to_matrix(*_quaternions(q, _XYZW))
 
 
 def from_matrix_wxyz(matrix: ArrayLike) -> Array:
@@ -107,10 +127,6 @@ def _vectors(v: ArrayLike) -> tuple[Array, _Order]:
 def _matrices(matrix: ArrayLike) -> tuple[Array, _Order]:
     array = _checked(matrix, (3, 3), "matrices")
     return array.reshape((*array.shape[:-2], 9)), list(range(9))
-
-
-def _square(rows: Array) -> Array:
-    return rows.reshape((*rows.shape[:-1], 3, 3))
 
 
 def _blockwise(
@@ -186,17 +202,21 @@ def _rotate(q: _Columns, v: _Columns) -> _Columns:
     return [a + w * b + c for a, b, c in zip(v, t, _cross(r, t), strict=True)]
 
 
-def _to_matrix(q: _Columns) -> _Columns:
-    (w, x, y, z), squared = _scaled(q)
-    k = 2.0 / squared
-    kx, ky, kz = k * x, k * y, k * z
-    xx, yy, zz = kx * x, ky * y, kz * z
-    xy, xz, yz, wx, wy, wz = kx * y, kx * z, ky * z, kx * w, ky * w, kz * w
-    return [
-        1.0 - yy - zz, xy - wz, xz + wy,
-        xy + wz, 1.0 - xx - zz, yz - wx,
-        xz - wy, yz + wx, 1.0 - xx - yy,
-    ]  # fmt: skip
+def _to_matrix(q: Array, order: _Order) -> Array:
+    """One matrix product a block writes whole rows, which is quicker than nine columns."""
+    table = q.reshape(-1, 4)
+    result = np.empty((len(table), 9))
+    room = np.empty((len(_PAIRS), min(len(table), _MATRIX_BLOCK)))
+    with np.errstate(all="ignore"):
+        for start in range(0, len(table), _MATRIX_BLOCK):
+            rows = slice(start, start + _MATRIX_BLOCK)
+            columns, squared = _scaled([table[rows, i].copy() for i in order])
+            products, inverse = room[:, : len(squared)], 1.0 / squared
+            scaled = [inverse * column for column in columns]
+            for (a, b), product in zip(_PAIRS, products, strict=True):
+                np.multiply(scaled[a], columns[b], out=product)
+            np.matmul(products.T, _WEIGHTS, out=result[rows])
+    return result.reshape((*q.shape[:-1], 3, 3))
 
 
 def _from_matrix(m: _Columns) -> _Columns:

@@ -47,6 +47,12 @@ def test_shapes_broadcast():
     assert batch.rotate_wxyz(np.ones((5, 1, 4)), np.ones((7, 3))).shape == (5, 7, 3)
     assert batch.slerp_wxyz(np.ones((5, 4)), np.ones(4), 0.5).shape == (5, 4)
     assert batch.to_matrix_xyzw(np.ones((0, 4))).shape == (0, 3, 3)
+    assert batch.to_matrix_wxyz((3e-200, 0, 0, 3e-200)).tolist() == [
+        [0, -1, 0],
+        [1, 0, 0],
+        [0, 0, 1],
+    ]
+    assert batch.to_matrix_wxyz(np.ones((4, 2, 5)).T).shape == (5, 2, 3, 3)
     assert batch.multiply_wxyz((1, 2, 3, 4), (5, 6, 7, 8)).tolist() == [-60, 12, 30, 24]
 
 
