@@ -24,7 +24,7 @@ ROS = [
 ]
 PLOTS = ["matplotlib", "tqdm"]
 FUSION = ["vqf>=2.1,<3"]
-BAGS = ["rosbags>=0.11,<0.12", "pyyaml", *PLOTS]
+BAGS = ["rosbags>=0.11.7,<0.12", "pyyaml", *PLOTS]
 SIM = ["mujoco>=3.1", *PLOTS]
 
 setup(

@@ -1,4 +1,5 @@
 import os
+import random
 from contextlib import closing
 
 import pytest
@@ -23,6 +24,21 @@ def pytest_collection_modifyitems(config, items):
             items=[item for item in items if item.get_closest_marker("exhaustive")]
         )
         items[:] = [item for item in items if not item.get_closest_marker("exhaustive")]
+
+
+@pytest.fixture
+def sweep(request):
+    """`sweep(cases, 5)` is all of them with --exhaustive, and otherwise a seeded five."""
+
+    def pick(cases, count):
+        cases = list(cases)
+        if request.config.getoption("--exhaustive"):
+            return cases
+        # By the test's name, so that each of its variants takes other cases.
+        places = random.Random(request.node.name).sample(range(len(cases)), count)
+        return [cases[place] for place in sorted(places)]
+
+    return pick
 
 
 @pytest.fixture(scope="session")
