@@ -4,8 +4,10 @@ import time
 from functools import partial
 from typing import Any
 
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from quat_node._errors import UserError
 from quat_node._euler import to_euler
 from quat_node._formats import wire
 from quat_node._formats.node_settings import ImuNodeSettings
@@ -42,6 +44,7 @@ class ImuNode(StreamNode[ImuNodeSettings]):
         self._service("tare", partial(self._tare, "full"))
         self._service("tare_heading", partial(self._tare, "heading"))
         self._service("clear_tare", self._clear_tare)
+        self._service("calibrate_gyro", self._calibrate_gyro)
         self._service("reset", self._reset)
 
     def _retune(self) -> None:
@@ -85,6 +88,15 @@ class ImuNode(StreamNode[ImuNodeSettings]):
     def _clear_tare(self) -> tuple[bool, str]:
         self._pipeline.clear_tare()
         return True, "the tare is cleared"
+
+    def _calibrate_gyro(self) -> tuple[bool, str]:
+        try:
+            bias = self._pipeline.resting_gyro()
+        except UserError as error:
+            return False, str(error)
+        # As the parameter, so that `ros2 param dump` keeps it.
+        self.set_parameters([Parameter("gyro_bias", value=list(bias))])
+        return True, f"gyro_bias is now [{', '.join(f'{value:.6f}' for value in bias)}]"
 
     def _reset(self) -> tuple[bool, str]:
         self._pipeline.reset()

@@ -24,6 +24,6 @@ class RemoveGravity(Step):
             self._report.warn(
                 "gravity_kept", "remove_gravity needs an orientation, so gravity is left in"
             )
-        elif self._watch.has_gravity:
+        elif self._watch.gravity.present:
             down = rotate(conjugate(q), (0.0, 0.0, -self._settings.gravity))
             reading.acceleration = plus(reading.acceleration, down)

@@ -2,17 +2,22 @@
 
 from collections.abc import Callable, Sequence
 
-from quat_node._algebra import IDENTITY, ZERO, same_side
+from quat_node._algebra import IDENTITY, ZERO, Vec3, same_side
 from quat_node.core._frames.static_tree import StaticTree
 from quat_node.core._fusion.filter import AttitudeFilter
 from quat_node.core._imu.gravity import RemoveGravity
+from quat_node.core._imu.gyro_zero import GyroZero
+from quat_node.core._imu.halves import Halves
+from quat_node.core._imu.heading_claim import UnknownHeading
+from quat_node.core._imu.lever_arm import RemoveLeverArm
 from quat_node.core._imu.magnetometer import Magnetometer
 from quat_node.core._imu.mount import IntoBody, Mounts
 from quat_node.core._imu.placeholder import Placeholder
 from quat_node.core._imu.repair import Repair
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._imu.source import Source
-from quat_node.core._imu.spikes import OrientationSpikes
+from quat_node.core._imu.spikes import GyroSpikes, OrientationSpikes
+from quat_node.core._imu.start_level import StartLevel
 from quat_node.core._imu.step import Step
 from quat_node.core._imu.tare import Tare
 from quat_node.core._imu.tf_link import attitude_link
@@ -28,6 +33,7 @@ from quat_node.core._stream.samples import (
     VelocitySample,
     quickly,
 )
+from quat_node.core._stream.sensor_gate import SensorGate
 
 INPUTS = ("imu_in", "mag_in", "velocity_in")
 
@@ -46,23 +52,31 @@ class ImuPipeline:
     ) -> None:
         self._report = report
         names = (*topics, *INPUTS[len(topics) :])
-        self._gate, mag_gate, velocity_gate = (Gate(name, report, arrival) for name in names)
+        self._gate, mag_gate = (SensorGate(name, report, arrival) for name in names[:2])
         self._tree = StaticTree(report)
+        self._halves = Halves()
         self._mounts = Mounts(settings, report, self._gate, self._tree)
         watch = Watch(settings, report)
         source = Source(settings, report, watch, make_filter)
-        self._tare = Tare(settings, report)
+        velocity_gate = Gate(names[2], report, arrival)
         self._velocity = VelocityAid(settings, report, velocity_gate, self._mounts, source)
+        self._gyro_zero = GyroZero(settings, report)
+        self._tare = Tare(settings, report)
         self._steps: list[Step] = [
             TimeOffset(settings, report),
-            Placeholder(settings, report),
+            GyroSpikes(settings, report),
+            self._gyro_zero,
+            Placeholder(settings, report, source),
             OrientationSpikes(settings, report),
             watch,
             self._velocity,
             source,
             IntoBody(settings, report),
+            RemoveLeverArm(settings, report),
+            StartLevel(settings, report, self._tare),
             RemoveGravity(settings, report, watch),
             self._tare,
+            UnknownHeading(settings, report, self._tare),
         ]
         self._magnetometer = Magnetometer(settings, report, mag_gate, self._mounts, source)
         self._output = IDENTITY
@@ -78,6 +92,7 @@ class ImuPipeline:
     def reset(self) -> None:
         """Forget what the stream has taught: timing, fusion and tare."""
         self._gate.reset()
+        self._halves.reset()
         self._magnetometer.reset()
         for step in self._steps:
             step.reset()
@@ -93,12 +108,16 @@ class ImuPipeline:
     def clear_tare(self) -> None:
         self._tare.clear()
 
+    def resting_gyro(self) -> Vec3:
+        """Return the present reading as a `gyro_bias`, or raise UserError if the sensor moves."""
+        return self._gyro_zero.measure()
+
     def status(self) -> dict[str, str]:
         values = {key: value for step in self._steps for key, value in step.status().items()}
         return values | {"static_frames": str(len(self._tree))}
 
     def update(self, sample: ImuSample) -> ImuSample:
-        reading = self._repair.read(sample)
+        reading = self._repair.read(self._halves.join(sample))
         reading.mount = self._mounts.of(reading.frame)
         reading.stamp = self._gate.stamp(reading.stamp)
         for apply in self._planned:

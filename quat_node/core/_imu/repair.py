@@ -17,6 +17,12 @@ Q_FLU_AXES: dict[str, Quat] = {
     "frd": (0.0, 1.0, 0.0, 0.0),
     "optical": (0.5, -0.5, 0.5, -0.5),
 }
+RAD_PER_UNIT = {"rad/s": 1.0, "deg/s": pi / 180.0}
+
+
+def gyro_calibration(settings: ImuSettings, bias: Vec3) -> Calibration:
+    unit = RAD_PER_UNIT[settings.angular_velocity_unit]
+    return Calibration(Q_FLU_AXES[settings.input_axes], settings.gyro_matrix, unit, bias)
 
 
 class _Channel:
@@ -60,9 +66,8 @@ class Repair:
         matrix = scaled_matrix(axes if in_body else self._q_enu_world, 1.0)
         self._map = CovarianceMap(matrix, gate.covariance)
         self._replacement = isotropic(settings.orientation_stddev)
-        per_second = pi / 180.0 if settings.angular_velocity_unit == "deg/s" else 1.0
         per_g = STANDARD_GRAVITY if settings.acceleration_unit == "g" else 1.0
-        gyro = Calibration(axes, settings.gyro_matrix, per_second, settings.gyro_bias)
+        gyro = gyro_calibration(settings, settings.gyro_bias)
         self._gyro = _Channel("angular_velocity", gate, gyro, settings.angular_velocity_stddev)
         acceleration = Calibration(
             axes, settings.acceleration_matrix, per_g, settings.acceleration_bias
@@ -73,13 +78,13 @@ class Repair:
 
     def read(self, sample: ImuSample) -> Reading:
         reading = Reading()
-        reading.stamp, reading.frame, q, _, gyro, gyro_covariance, acceleration, covariance = sample
+        reading.sample = sample
+        reading.stamp, reading.frame, _, _, gyro, gyro_covariance, acceleration, covariance = sample
         reading.gyro, reading.gyro_covariance = self._gyro.apply(gyro, gyro_covariance)
         reading.acceleration, reading.acceleration_covariance = self._acceleration.apply(
             acceleration, covariance
         )
         reading.orientation, reading.orientation_covariance = self._orientation(sample)
-        reading.identity = q == IDENTITY
         return reading
 
     def _orientation(self, sample: ImuSample) -> tuple[Quat | None, Mat3]:

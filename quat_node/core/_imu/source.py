@@ -2,15 +2,27 @@
 
 from collections.abc import Callable
 
-from quat_node._algebra import IDENTITY, Quat, conjugate, from_yaw, heading, multiply, plus
+from quat_node._algebra import (
+    IDENTITY,
+    ZERO,
+    Mat3,
+    Quat,
+    Vec3,
+    conjugate,
+    from_yaw,
+    heading,
+    multiply,
+    plus,
+)
 from quat_node._errors import missing_module
 from quat_node.core._fusion.filter import AttitudeFilter
 from quat_node.core._fusion.fusion import Fusion
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._imu.step import Reading, Step
+from quat_node.core._imu.tare import yaw_of
 from quat_node.core._imu.watch import Watch
 from quat_node.core._stream.covariance import rotated
-from quat_node.core._stream.report import Report
+from quat_node.core._stream.report import Problem, Report
 from quat_node.core._stream.samples import ABSENT, diagonal
 
 
@@ -24,13 +36,16 @@ class Source(Step):
     ) -> None:
         self._watch = watch
         self._make_filter = make_filter
+        self._settings = settings
         self.fusion: Fusion | None = None
         super().__init__(settings, report)
 
     def configure(self, settings: ImuSettings) -> None:
-        self._settings = settings
+        before, self._settings = self._settings, settings
         if self.fusion is not None:
             self.fusion.configure(settings)
+            if settings.gyro_bias != before.gyro_bias:
+                self.fusion.zero_bias()
         if settings.declination and not settings.use_mag:
             self._report.warn("no_use_mag", "declination does nothing unless use_mag is true")
 
@@ -38,8 +53,10 @@ class Source(Step):
         self.name = "none"
         self.fusion, self._missing = None, ""
         self._from_driver: Quat | None = None
-        self._q_world_fused = IDENTITY
-        if self._settings.orientation_source == "fusion" or self._settings.use_mag:
+        self._q_world_fused: Quat | None = None
+        self._rehearsing = False
+        settings = self._settings
+        if settings.orientation_source == "fusion" or settings.use_mag or settings.use_velocity:
             self._start_fusion()
 
     def status(self) -> dict[str, str]:
@@ -63,10 +80,24 @@ class Source(Step):
                 "no_fusion", f"the orientation stays flagged absent, because {self._missing}"
             )
 
+    def rehearse(self, reading: Reading) -> Vec3:
+        """Fuse in silence, so as to be ready if it is needed. Return the gyro's bias."""
+        fusion = self._watch.gravity.worth_fusing and (self.fusion or self._start_fusion())
+        if not fusion or reading.acceleration_covariance is ABSENT:
+            return ZERO
+        self._rehearsing = True
+        self._advance(fusion, reading)
+        self._rehearsing = False
+        return fusion.bias()
+
+    def _pass_on(self, key: str, problem: Problem) -> None:
+        if not self._rehearsing:
+            self._report.tell(key, problem)
+
     def _start_fusion(self) -> Fusion | None:
         try:
             if not self._missing:
-                self.fusion = Fusion(self._settings, self._report, self._make_filter)
+                self.fusion = Fusion(self._settings, Report(self._pass_on), self._make_filter)
         except ModuleNotFoundError as error:
             self._missing = missing_module(error.name or "vqf")
         return self.fusion
@@ -79,30 +110,49 @@ class Source(Step):
                 "the driver gives none, and flags its gyro or acceleration absent; if they are "
                 "real, set angular_velocity_stddev and linear_acceleration_stddev"
             )
-        if not self._watch.shows_tilt:
+        if not self._watch.gravity.shows_tilt:
+            # Only in the fused world can gravity show again under a violent motion.
+            self.rehearse(reading)
             return "the acceleration holds no gravity to fuse; turn its removal off in the driver"
         return ""
 
+    def _advance(self, fusion: Fusion, reading: Reading) -> tuple[Quat, Mat3]:
+        for late in reading.withheld:
+            fusion.update(late.stamp, late.gyro, late.acceleration)
+        q, covariance = fusion.update(reading.stamp, reading.gyro, reading.acceleration)
+        self._watch.fused = q
+        if self._q_world_fused is None:
+            # A filter starts the sensor's heading near zero, which a mount can turn anywhere.
+            mount = reading.mount
+            body = multiply(q, mount.q_sensor_body)
+            is_sensor = not (mount.turns or self._settings.target_frame)
+            self._q_world_fused = IDENTITY if is_sensor else conjugate(yaw_of(body))
+        return q, covariance
+
     def _fuse(self, fusion: Fusion, reading: Reading) -> None:
         settings = self._settings
-        q, covariance = fusion.update(reading.stamp, reading.gyro, reading.acceleration)
-        reading.real_heading = fusion.has_field
-        handover, self._from_driver = self._from_driver, None
-        if reading.real_heading:
-            if settings.declination:
-                q = multiply(from_yaw(-settings.declination), q)
-        else:
-            if handover is not None:
-                # Go on from the driver's heading, so that a dropout causes no jump.
-                self._q_world_fused = heading(multiply(handover, conjugate(q)))
-            if self._q_world_fused is not IDENTITY:
-                q = multiply(self._q_world_fused, q)
+        q, covariance = self._advance(fusion, reading)
+        reading.fused, reading.real_heading = True, fusion.has_field
+        q = self._with_heading(q, reading.real_heading)
+        if not fusion.heading_known:
+            reading.heading_variance = covariance[8]
+            covariance = (*covariance[:8], covariance[0])
         if settings.orientation_stddev is not None:
             variance = settings.orientation_stddev**2
-            yaw = variance if fusion.heading_known else covariance[8]
-            covariance = diagonal(variance, variance, yaw)
+            covariance = diagonal(variance, variance, variance)
         if settings.orientation_covariance_axes == "body":
             covariance = rotated(covariance, conjugate(q))
         reading.orientation, reading.orientation_covariance = q, covariance
         if settings.remove_gyro_bias:
             reading.gyro = plus(reading.gyro, fusion.bias(), -1.0)
+
+    def _with_heading(self, q: Quat, magnetic: bool) -> Quat:
+        handover, self._from_driver = self._from_driver, None
+        if magnetic:
+            declination = self._settings.declination
+            return multiply(from_yaw(-declination), q) if declination else q
+        if handover is not None:
+            # Go on from the driver's heading, so that a dropout causes no jump.
+            self._q_world_fused = heading(multiply(handover, conjugate(q)))
+        turn = self._q_world_fused or IDENTITY
+        return q if turn is IDENTITY else multiply(turn, q)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from quat_node._algebra import Mat3, Quat, Vec3
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.report import Report
+from quat_node.core._stream.samples import ImuSample
 
 if TYPE_CHECKING:
     from quat_node.core._imu.mount import Mount
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 class Reading:
     """One message on its way through the steps, each of which changes it in place."""
 
+    sample: ImuSample
     stamp: int
     frame: str
     orientation: Quat | None
@@ -24,12 +26,15 @@ class Reading:
     acceleration: Vec3
     acceleration_covariance: Mat3
     mount: Mount
-    # The driver sent exactly the identity, which may be only the message's default.
-    identity = False
+    fused = False
     # The orientations before this one have turned out to mean nothing.
     restarted = False
     # The heading comes from the driver or a magnetometer, and not from the gyro alone.
     real_heading = True
+    # That of an unknown heading, kept out of the covariance while this is turned.
+    heading_variance: float | None = None
+    # Samples that were dropped as spikes and have proved real, for fusion to catch up on.
+    withheld: tuple[Reading, ...] = ()
 
 
 class Step:

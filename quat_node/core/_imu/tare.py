@@ -2,9 +2,22 @@
 
 from math import atan2, hypot
 
-from quat_node._algebra import Quat, conjugate, from_yaw, heading, multiply, rotate
+from quat_node._algebra import (
+    Quat,
+    Vec3,
+    conjugate,
+    cross,
+    dot,
+    from_yaw,
+    heading,
+    multiply,
+    rotate,
+    unit,
+)
 from quat_node.core._imu.step import Reading, Step
 from quat_node.core._stream.covariance import CovarianceMap, scaled_matrix
+
+_UP: Vec3 = (0.0, 0.0, 1.0)
 
 
 class Tare(Step):
@@ -15,6 +28,8 @@ class Tare(Step):
 
     def clear(self) -> None:
         self._q_tared_world: Quat | None = None
+        # The vertical, in the output's world.
+        self.up = _UP
         # While the tare is that of `tare_on_start`, it may have to be made again.
         self._on_start = self._had_real_heading = False
 
@@ -23,6 +38,12 @@ class Tare(Step):
             self._on_start = False
             self._zero_at(kind, self._untared)
         return self._untared is not None
+
+    def level(self, up: Vec3) -> None:
+        """Tilt the tare on start, given a better vertical in the body's axes at that time."""
+        if self._on_start and self._q_tared_world is not None and dot(self.up, up) > 0.0:
+            tilt = unit((hypot(*up) + dot(self.up, up), *cross(self.up, up)))
+            self._zero_at("full", conjugate(multiply(tilt, self._q_tared_world)))
 
     def status(self) -> dict[str, str]:
         return {"tared": str(self._q_tared_world is not None).lower()}
@@ -46,6 +67,7 @@ class Tare(Step):
 
     def _zero_at(self, kind: str, q_world_body: Quat) -> None:
         self._q_tared_world = conjugate(q_world_body if kind == "full" else yaw_of(q_world_body))
+        self.up = rotate(self._q_tared_world, _UP)
         self._map = CovarianceMap(scaled_matrix(self._q_tared_world, 1.0))
 
 

@@ -5,6 +5,9 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple
 
+# The one reason for a drop that is no fault: the message went into another.
+JOINED = "joined"
+
 
 class Level(IntEnum):
     """Numbered as in diagnostic_msgs."""
@@ -33,18 +36,18 @@ class Report:
 
     def drop(self, reason: str, text: str) -> None:
         self.drops[reason] += 1
-        self.warn(reason, text)
+        (self.info if reason == JOINED else self.warn)(reason, text)
 
     def info(self, key: str, text: str) -> None:
-        self._raise(key, Problem(Level.INFO, text))
+        self.tell(key, Problem(Level.INFO, text))
 
     def warn(self, key: str, text: str) -> None:
-        self._raise(key, Problem(Level.WARNING, text))
+        self.tell(key, Problem(Level.WARNING, text))
 
     def error(self, key: str, text: str) -> None:
-        self._raise(key, Problem(Level.ERROR, text))
+        self.tell(key, Problem(Level.ERROR, text))
 
-    def _raise(self, key: str, problem: Problem) -> None:
+    def tell(self, key: str, problem: Problem) -> None:
         self.problems[key] = problem
         if self._listener is not None:
             self._listener(key, problem)
