@@ -48,8 +48,8 @@ def load_parameters(path: Path | None, assignments: list[str]) -> dict[str, obje
     return values
 
 
-def _entries(sections: list[Section]) -> Iterator[tuple[str, yaml.Node]]:
-    """Give the wildcard sections' parameters, then those of the IMU node's own section."""
+def imu_sections(sections: list[Section]) -> list[Section]:
+    """Return the wildcard sections, then the IMU node's own."""
     known = ImuSettings.definitions()
     wild = [each for each in sections if each[0].endswith("*")]
     named = [each for each in sections if each not in wild]
@@ -60,7 +60,11 @@ def _entries(sections: list[Section]) -> Iterator[tuple[str, yaml.Node]]:
         names = " and ".join(name for name, _ in ours)
         raise Broken(line_of(ours[1][1]), f"both {names} could be the IMU node; keep one")
     # With nothing else to go by, misspelt names still get their warnings.
-    for _, section in wild + ours or named:
+    return wild + ours or named
+
+
+def _entries(sections: list[Section]) -> Iterator[tuple[str, yaml.Node]]:
+    for _, section in imu_sections(sections):
         for key, node in section.value:
             yield str(key.value), node
 
