@@ -14,7 +14,7 @@ from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._smoothing.setpoints import SetpointStream
 from quat_node.core._smoothing.settings import SetpointSettings
 from quat_node.core._stream.report import Report
-from quat_node.core._stream.samples import SECOND, PoseSample, VectorSample
+from quat_node.core._stream.samples import SECOND, PoseSample, VectorSample, VelocitySample
 
 COUNT, STEP = 1_000_000, SECOND // 1000
 MAX_GROWTH, MAX_NORM_ERROR = 2.0, 1e-12
@@ -33,14 +33,20 @@ def _pose(index: int, stamp: int) -> PoseSample:
     return PoseSample(stamp, "world", "", _LAP[index % len(_LAP)].orientation, (0.0, 1.0, 2.0))
 
 
-def _imu(source: str) -> Core:
-    settings = ImuSettings(target_frame="base", mount_roll=1.0, orientation_source=source)
-    update = ImuPipeline(settings, Report(), int).update
-    return lambda index, stamp: update(_LAP[index % len(_LAP)]._replace(stamp=stamp)).orientation
+def _imu(**given: object) -> Core:
+    settings = ImuSettings(target_frame="base", mount_roll=1.0, **given)
+    pipeline = ImuPipeline(settings, Report(), int)
+
+    def step(index: int, stamp: int) -> tuple[float, ...]:
+        if settings.use_velocity and index % 20 == 0:
+            pipeline.update_velocity(VelocitySample(stamp, "base", (0.0, 0.0, 0.0)))
+        return pipeline.update(_LAP[index % len(_LAP)]._replace(stamp=stamp)).orientation
+
+    return step
 
 
-def _smooth() -> Core:
-    stream = SetpointStream(SetpointSettings(max_angular_jerk=20), Report())
+def _smooth(mode: str) -> Core:
+    stream = SetpointStream(SetpointSettings(max_angular_jerk=20, mode=mode), Report())
 
     def step(index: int, stamp: int) -> tuple[float, ...]:
         if index % 33 == 0:
@@ -66,9 +72,11 @@ def _aligned(sample: Callable, serve: Callable) -> Core:
 def main() -> None:
     composer, settings = Composer(ComposeSettings(), Report()), RotateSettings()
     cores = {
-        "imu": _imu("message"),
-        "imu, fusing": _imu("fusion"),
-        "smooth": _smooth(),
+        "imu": _imu(),
+        "imu, vqf": _imu(orientation_source="fusion"),
+        "imu, builtin aided": _imu(orientation_source="fusion", use_velocity=True),
+        "smooth": _smooth("move"),
+        "smooth, track": _smooth("track"),
         "compose": _aligned(_pose, lambda a, b: composer.compose(a, b).orientation),
         "rotate": _aligned(
             lambda _, stamp: VectorSample(stamp, "", ((0.6, 0.0, 0.8),)),

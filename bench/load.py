@@ -22,6 +22,7 @@ _LAP_SECONDS, _TABLE = 4 * math.pi, 12_566
 _SAMPLES = [turning_imu(0, index / 1000) for index in range(_TABLE)]
 _IMU = [wire.imu_values(each) for each in _SAMPLES]
 _POSE = [(math.sin(i / 2000) / 4, 0.0, 1.0, *values[:4]) for i, values in enumerate(_IMU)]
+_STILL = [(0.0,) * 6] * _TABLE
 _VECTOR = [each.acceleration for each in _SAMPLES]
 
 
@@ -36,9 +37,14 @@ class Feed:
     lag: float = 0.0
 
 
-# The inputs and the output of each job. Aligned samples fall between two known poses.
+# The inputs and the output of each job, whose first word is its node. Aligned samples fall between two known poses.
 JOBS = {
     "imu": ([Feed("imu_in", wire.IMU, _IMU)], "imu_out", wire.IMU),
+    "imu aided": (
+        [Feed("imu_in", wire.IMU, _IMU), Feed("velocity_in", wire.TWIST, _STILL, every=20)],
+        "imu_out",
+        wire.IMU,
+    ),
     "smooth": ([Feed("setpoint_in", wire.POSE, _POSE, every=33)], "setpoint_out", wire.POSE),
     "compose": (
         [Feed("a_in", wire.POSE, _POSE), Feed("b_in", wire.POSE, _POSE, lag=0.5)],

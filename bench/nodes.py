@@ -23,18 +23,22 @@ RATE, SECONDS = 1000, 4.0
 LADDER = (500, 750, 1000, 1500, 2000, 3000, 4000, 5000, 6500, 8000)
 _MOUNT = {"target_frame": "base_link", "mount_roll": "90 deg"}
 _NO_TF = {"publish_tf": False}
+_FUSING = _MOUNT | _NO_TF | {"orientation_source": "fusion"}
 _FAST = {"rate": float(RATE)}
 # Name: (job, who, parameters).
 CASES = {
     "imu, C relay (no work)": ("imu", "c", {}),
     "imu, textbook": ("imu", "textbook", _NO_TF),
     "imu_node": ("imu", "ours", _MOUNT | _NO_TF),
-    "imu_node, fusing": ("imu", "ours", _MOUNT | _NO_TF | {"orientation_source": "fusion"}),
+    "imu_node, vqf": ("imu", "ours", _FUSING),
+    "imu_node, builtin": ("imu", "ours", _FUSING | {"fusion_filter": "builtin"}),
+    "imu_node, builtin aided": ("imu aided", "ours", _FUSING | {"use_velocity": True}),
     "imu_node, stock executor": ("imu", "ours", _MOUNT | _NO_TF | {"executor": "stock"}),
     "imu with TF, textbook": ("imu", "textbook", {}),
     "imu_node with TF": ("imu", "ours", _MOUNT),
     "smooth, textbook": ("smooth", "textbook", _FAST),
     "smooth_node": ("smooth", "ours", _FAST),
+    "smooth_node, track": ("smooth", "ours", _FAST | {"mode": "track"}),
     "compose, textbook": ("compose", "textbook", {}),
     "compose_node": ("compose", "ours", {}),
     "rotate, textbook": ("rotate", "textbook", {}),
@@ -48,8 +52,17 @@ RATIOS = [
     ("compose_node", "compose, textbook"),
     ("rotate_node", "rotate, textbook"),
     ("imu, C relay (no work)", "imu_node"),
-    ("imu_node", "imu_node, fusing"),
+    ("imu_node", "imu_node, vqf"),
+    ("imu_node", "imu_node, builtin"),
+    ("imu_node", "imu_node, builtin aided"),
+    ("smooth_node", "smooth_node, track"),
 ]
+# With --against, these run from the other checkout too.
+_IN_EVERY_RELEASE = (
+    *("imu_node", "imu_node, vqf", "imu_node with TF"),
+    *("smooth_node", "compose_node", "rotate_node"),
+)
+_OTHER = ", other checkout"
 _COLUMNS = {
     "CPU µs an output": ".0f",
     "Outputs a second": ".0f",
@@ -81,19 +94,24 @@ def build_relay(folder: Path) -> Path:
 
 
 @contextmanager
-def running(name: str, relay: Path) -> Iterator[tuple[Load, NodeProcess, float]]:
+def running(
+    name: str, relay: Path, checkout: Path | None = None
+) -> Iterator[tuple[Load, NodeProcess, float]]:
     """Give a case's load and node once it answers, and how long that took."""
     job, who, parameters = CASES[name]
     programs = {"c": [str(relay)], "textbook": [sys.executable, "-m", "bench.textbook", job]}
+    command = job.split()[0]
+    if checkout is not None:
+        programs["ours"] = ["env", "-C", str(checkout), sys.executable, "-m", "quat_node", command]
     with closing(Probe("bench")) as probe:
         load, start = Load(probe, job), time.perf_counter()
-        with closing(NodeProcess(job, parameters, program=programs.get(who, ()))) as node:
+        with closing(NodeProcess(command, parameters, program=programs.get(who, ()))) as node:
             load.until_first_output(node)
             yield load, node, time.perf_counter() - start
 
 
-def measure(name: str, relay: Path) -> list[float]:
-    with running(name, relay) as (load, node, startup):
+def measure(name: str, relay: Path, checkout: Path | None = None) -> list[float]:
+    with running(name, relay, checkout) as (load, node, startup):
         # Two inputs at 500 Hz each, which the textbook nodes can still keep up with.
         aligned = CASES[name][0] in ("compose", "rotate")
         rate = RATE / 2 if aligned else RATE
@@ -131,20 +149,23 @@ def idle_percent(job: str) -> float:
         return 100 * (cpu_seconds(node.process.pid) - before) / 5.0
 
 
-def main(repeats: int, only: str = "") -> None:
+def main(repeats: int, only: str = "", against: Path | None = None) -> None:
     rows = defaultdict(list)
     with TemporaryDirectory() as folder:
         relay = build_relay(Path(folder))
         for _ in range(repeats):
             for name in (name for name in CASES if only in name):
                 rows[name].append(measure(name, relay))
+                if against and name in _IN_EVERY_RELEASE:
+                    rows[name + _OTHER].append(measure(name, relay, against))
                 print(".", end="", file=sys.stderr, flush=True)
         print(f"\n| Node | {' | '.join(_COLUMNS)} |\n|---|{'---|' * len(_COLUMNS)}")
         for name, runs in rows.items():
             cells = map(format, np.median(runs, axis=0), _COLUMNS.values())
             print(f"| {name} | {' | '.join(cells)} |")
+        pairs = RATIOS + [(name + _OTHER, name) for name in _IN_EVERY_RELEASE]
         print("\n| CPU of | over | Median | Range |\n|---|---|---|---|")
-        for case, peer in (pair for pair in RATIOS if set(pair) <= rows.keys()):
+        for case, peer in (pair for pair in pairs if set(pair) <= rows.keys()):
             ratios = [b[0] / a[0] for a, b in zip(rows[case], rows[peer], strict=True)]
             spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
             print(f"| {peer} | {case} | {statistics.median(ratios):.2f} | {spread} |", flush=True)

@@ -5,7 +5,6 @@ import subprocess
 
 import numpy as np
 import pytest
-from bags import husky, read_mcap, recorded, waved
 from geometry_msgs.msg import Vector3Stamped
 from helpers import G, cli, imu, ns, pose, program, raw_imu, rpy, same, scipy_rotations
 from live import imu_message, put, rotation, stamp_of, stamped, wxyz, xyz
@@ -31,7 +30,10 @@ def play(ros, source, messages, *outputs):
         ros.collect(each, len(messages))
 
 
+@pytest.mark.quick_loop
 def test_the_husky_passes_whole_and_matches_scipy_and_process(ros, data, tmp_path):
+    from bags import husky, read_mcap, recorded
+
     bag, given = data / "husky" / "test1.bag", husky(data)
     source = ros.publisher(Imu, "/imu_in")
     outputs, links = ros.record(Imu, "/imu_out"), ros.record(TFMessage, "/tf")
@@ -75,6 +77,8 @@ def test_the_husky_passes_whole_and_matches_scipy_and_process(ros, data, tmp_pat
         assert list(offline.angular_velocity_covariance) == list(live.angular_velocity_covariance)
 
 
+@pytest.mark.exhaustive
+@pytest.mark.needs("vqf")
 def test_a_broad_trial_through_the_live_node(fast_ros, data):
     from bench.fusion import damage, plain
 
@@ -96,6 +100,7 @@ def test_a_broad_trial_through_the_live_node(fast_ros, data):
     assert {"gyro_bias", "at_rest", "magnetic_disturbance"} <= status.keys()
 
 
+@pytest.mark.quick_loop
 @pytest.mark.parametrize("qos", [BEST_EFFORT, 10], ids=["best effort", "reliable"])
 def test_case_21_either_kind_of_publisher_is_heard(ros, qos):
     source, outputs = ros.publisher(Imu, "/imu_in", qos), ros.record(Imu, "/imu_out")
@@ -148,6 +153,23 @@ def test_services_rpy_and_the_magnetometer(ros):
     assert xyz(ros.more(fields).magnetic_field) == pytest.approx((0, 2e-5, -4e-5), abs=1e-15)
 
 
+def test_calibrate_gyro_takes_a_resting_reading_and_refuses_a_moving_one(fast_ros):
+    source, outputs = fast_ros.publisher(Imu, "/imu_in"), fast_ros.record(Imu, "/imu_out")
+    node = fast_ros.start("imu", source, gyro_matrix="2 0 0, 0 1 0, 0 0 1", mag_bias=[1, 0, 0])
+    bias = np.array([0.01, -0.02, 0.15])
+    gyros = [bias + (np.sin(i / 5), 0, 0) for i in range(100)] + [bias] * 101
+    messages = [imu_message(raw_imu(1 + i / 40, gyro=gyro)) for i, gyro in enumerate(gyros)]
+    play(fast_ros, source, messages[:100], outputs)
+    answer = fast_ros.trigger(node, "calibrate_gyro")
+    assert not answer.success and "hold it still" in answer.message
+    outputs.clear()
+    play(fast_ros, source, messages[100:-1], outputs)
+    answer = fast_ros.trigger(node, "calibrate_gyro")
+    assert answer.success and "[0.010000, -0.020000, 0.150000]" in answer.message
+    source.publish(messages[-1])
+    assert xyz(fast_ros.more(outputs).angular_velocity) == pytest.approx((0, 0, 0), abs=1e-12)
+
+
 def test_a_zero_stamp_gets_the_simulated_time(ros):
     source, outputs = ros.publisher(Imu, "/imu_in"), ros.record(Imu, "/imu_out")
     clock = ros.publisher(Clock, "/clock")
@@ -180,6 +202,8 @@ def test_two_robots_side_by_side(ros):
 
 
 def test_check_live_writes_a_file_that_the_node_reads_in_any_namespace(fast_ros, tmp_path):
+    from bags import waved
+
     source, params = fast_ros.publisher(Imu, "/robot/imu_in"), tmp_path / "imu.yaml"
     broken = [
         each._replace(acceleration=tuple(np.divide(each.acceleration, G))) for each in waved(4000)
