@@ -5,18 +5,25 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.serialization import serialize_message
 
 from quat_node.core._stream.report import Level, Problem, Report
-from quat_node.ros._input import Input
 from quat_node.ros._output import sender_for
 
 _SHOWN_SECONDS = 3.0
 _SILENT_SECONDS = 1.9
 _FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 300.0
+
+
+class Source(Protocol):
+    name: str
+    topic: str
+    received: int
+
+    def why_silent(self) -> str | None: ...
 
 
 @dataclass
@@ -28,7 +35,7 @@ class _History:
 
 @dataclass
 class _Watched:
-    source: Input
+    source: Source
     heard: float
     count: int = 0
     rate: float = 0.0
@@ -44,7 +51,7 @@ class Diagnostics:
         publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._sender = sender_for(publisher, self.report)
 
-    def watch(self, source: Input) -> None:
+    def watch(self, source: Source) -> None:
         """Count an input; the first one's rate is the node's `input_rate`."""
         self._watched.append(_Watched(source, time.monotonic()))
 

@@ -46,7 +46,8 @@ class Input:
         self._node = node
         self._report = report
         self._forms = forms
-        self._handle = handle
+        restamps = node._settings.stamp_source == "arrival"
+        self._handle = partial(self._restamp, handle) if restamps else handle
 
     def open(self, form: Format) -> None:
         self.form = form
@@ -99,6 +100,9 @@ class Input:
     def _publishers(self) -> list[Any]:
         # By the unresolved name, since this call applies the remappings itself.
         return list(self._node.get_publishers_info_by_topic(self.name))
+
+    def _restamp(self, handle: Callable[[Any], None], sample: Any) -> None:
+        handle(sample._replace(stamp=self._node._now()))
 
     def _receive(self, data: bytes) -> None:
         self.received += 1

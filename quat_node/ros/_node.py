@@ -14,13 +14,18 @@ from std_srvs.srv import Trigger
 
 from quat_node._errors import UserError
 from quat_node._formats.node_settings import NodeSettings
-from quat_node._formats.wire import Format
+from quat_node._formats.wire import POSE, Format
+from quat_node.core._frames.buffer import TfBuffer
+from quat_node.core._frames.chain import Chain
 from quat_node.core._stream.gate import MAX_STAMP
-from quat_node.core._stream.samples import SECOND
+from quat_node.core._stream.samples import SECOND, PoseSample
 from quat_node.ros import _parameters
 from quat_node.ros._diagnostics import Diagnostics
 from quat_node.ros._input import Input, Need
 from quat_node.ros._output import Output, TfOutput
+from quat_node.ros._tf_input import TfInput
+from quat_node.ros._tf_listener import TfListener
+from quat_node.ros._topics import NO_TF
 
 S = TypeVar("S", bound=NodeSettings)
 
@@ -71,6 +76,8 @@ class StreamNode(Node, Generic[S]):
         # Timers and subscriptions that are too rare to belong in the fast loop.
         self._housekeeping: list[Any] = []
         self._ros_clock = self.get_clock()
+        self._tf_listener: TfListener | None = None
+        self._chains: dict[str, Chain] = {}
         self._connect()
         _parameters.follow(self, lambda: self._settings, self._apply)
         # On the steady clock, so that they go on while a simulation is paused.
@@ -87,17 +94,51 @@ class StreamNode(Node, Generic[S]):
                 f"{outputs[topic]} and {inputs[topic]} are both {topic}, so the node would hear "
                 "itself; remap one of them"
             )
-        _parameters.check_other_names(
-            self, list(inputs), [*outputs, self.resolve_topic_name("/tf")]
-        )
+        tf = self.resolve_topic_name("/tf")
+        _parameters.check_other_names(self, [*inputs, tf], [*outputs, tf])
 
     def _apply(self, settings: S) -> None:
         self._settings = settings
+        self._tune_tf()
         self._retune()
 
-    def _input_topics(self) -> tuple[str, str]:
-        first, second = map(self.resolve_topic_name, self._settings.INPUTS[:2])
-        return first, second
+    def _input_topics(self) -> tuple[Any, ...]:
+        """Return each input's name in diagnostics."""
+        return tuple(map(self._input_topic, self._settings.INPUTS))
+
+    def _input_topic(self, name: str) -> str:
+        if frames := self._settings.frames_of(name):
+            return f"TF {frames[0]!r} -> {frames[1]!r}"
+        return str(self.resolve_topic_name(name))
+
+    def _listen_to_tf(
+        self,
+        buffer: TfBuffer | None = None,
+        *,
+        eager: bool = False,
+        add_static: Callable[[PoseSample], None] | None = None,
+    ) -> TfListener:
+        """Return the node's one listener; the first call makes it."""
+        if self._tf_listener is None:
+            buffer = buffer or TfBuffer(self._report, getattr(self._settings, "child_frame", ""))
+            self._tf_listener = TfListener(self, buffer, eager=eager, add_static=add_static)
+            self._tune_tf()
+        return self._tf_listener
+
+    def _tune_tf(self) -> None:
+        max_age = getattr(self._settings, "max_age", None)
+        if self._tf_listener is not None and max_age is not None:
+            tolerance = self._tf_listener.buffer.tolerance
+            tolerance.seconds, tolerance.parameter = max_age, "max_age"
+
+    def _chain(self, name: str) -> Chain | None:
+        """Return the chain of an input that comes from TF."""
+        if name not in self._chains and (frames := self._settings.frames_of(name)):
+            listener = self._listen_to_tf()
+            if not listener.available:
+                raise UserError(f"{name.removesuffix('_in')}_frames is set, but {NO_TF}")
+            self._chains[name] = listener.buffer.chain(*frames)
+        return self._chains.get(name)
 
     def _input(
         self,
@@ -107,14 +148,23 @@ class StreamNode(Node, Generic[S]):
         *,
         need: Need = Need.MESSAGES,
         on_open: Callable[[Format], None] | None = None,
+        streams: Callable[[], bool] = lambda: True,
     ) -> None:
+        """`streams` is for an input from TF, which may only be looked up, and not handed on."""
+        chosen = getattr(self._settings, f"{name.removesuffix('_in')}_type", forms[0].short_name)
+        form = next((form for form in forms if form.short_name == chosen), None)
+        if (chain := self._chain(name)) is not None:
+            if on_open is not None:
+                on_open(form or POSE)
+            from_tf = TfInput(self, name, self._input_topic(name), chain, handle, streams)
+            self._listen_to_tf().watchers.append(from_tf.update)
+            self._diagnostics.watch(from_tf)
+            return
         source = Input(self, self._report, name, forms, handle, need, on_open)
         self._inputs.append(source)
         self._diagnostics.watch(source)
-        chosen = getattr(self._settings, f"{name.removesuffix('_in')}_type", forms[0].short_name)
-        for form in forms:
-            if form.short_name == chosen:
-                source.open(form)
+        if form is not None:
+            source.open(form)
 
     def _output(self, name: str, form: Format, *, counted: bool = True) -> Output:
         """`published` leaves out the outputs that only accompany another."""
@@ -166,6 +216,8 @@ class StreamNode(Node, Generic[S]):
     def _tell(self) -> None:
         self._discover()
         self._restart_stranded_timers()
+        if self._tf_listener is not None:
+            self._tf_listener.tidy()
         if self._now() == 0:
             self._report.warn(
                 "no_clock",

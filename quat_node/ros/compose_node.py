@@ -25,13 +25,29 @@ class ComposeNode(StreamNode[ComposeNodeSettings]):
         naming = "set parent_frame and child_frame to two different names"
         self._tf = self._tf_output(naming) if settings.child_frame else None
         self._aligned: AlignedInputs[PoseSample] | None = None
+        self._a_gate = Gate(self._input_topics()[0], self._report, self._now)
         if settings.use_b:
-            self._aligned = AlignedInputs(self, settings, Gate.pose, self._publish)
-            self._input("a_in", wire.ORIENTATIONS, self._aligned.on_pose)
-            self._input("b_in", wire.ORIENTATIONS, self._aligned.on_sample)
+            self._connect_both()
         else:
-            gate = Gate(self._input_topics()[0], self._report, self._now)
-            self._input("a_in", wire.ORIENTATIONS, lambda a: self._publish(gate.pose(a)))
+            self._input("a_in", wire.ORIENTATIONS, lambda a: self._publish(self._a_gate.pose(a)))
+
+    def _connect_both(self) -> None:
+        """B's stamps drive the output. A static B has none, so then A's do."""
+        aligned = self._aligned = AlignedInputs(self, self._settings, Gate.pose, self._publish)
+        b = self._chain("b_in")
+
+        def a_drives() -> bool:
+            return b is not None and b.static
+
+        def on_a(a: PoseSample) -> None:
+            if b is not None and b.static:
+                a = self._a_gate.pose(a)
+                self._publish(a, b.pose(a.stamp))
+            else:
+                aligned.on_pose(a)
+
+        self._input("a_in", wire.ORIENTATIONS, on_a if b else aligned.on_pose, streams=a_drives)
+        self._input("b_in", wire.ORIENTATIONS, aligned.on_sample, streams=lambda: not a_drives())
 
     def _retune(self) -> None:
         self._composer.configure(self._settings)

@@ -17,7 +17,9 @@ class RotateNode(StreamNode[RotateNodeSettings]):
 
     def _connect(self) -> None:
         self._aligned = AlignedInputs(self, self._settings, Gate.vector, self._publish)
-        self._input("orientation_in", wire.ORIENTATIONS, self._aligned.on_pose)
+        self._input(
+            "orientation_in", wire.ORIENTATIONS, self._aligned.on_pose, streams=lambda: False
+        )
         self._input("vector_in", wire.VECTORS, self._aligned.on_sample, on_open=self._open_output)
 
     def _retune(self) -> None:

@@ -2,11 +2,13 @@
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from quat_node._algebra import lerp, slerp
+from quat_node.core._frames.chain import Chain
+from quat_node.core._frames.clocks import remedy_for_offset
 from quat_node.core._stream.gate import RESTART, Rejected
 from quat_node.core._stream.report import Report
 from quat_node.core._stream.samples import SECOND, Covariance, PoseSample, VectorSample
@@ -36,35 +38,16 @@ class AlignSettings(Settings):
     )
 
 
-class Aligner(Generic[T]):
-    """Both streams come vetted by a Gate. `now` is any clock that measures the waiting."""
+class SampleQueue(Generic[T]):
+    """Samples wait here for their poses. They come vetted by a Gate; `now` is any clock."""
 
-    def __init__(self, settings: AlignSettings, report: Report, topics: tuple[str, str]) -> None:
+    def __init__(self, settings: AlignSettings, report: Report, topics: Sequence[str]) -> None:
         self.settings = settings
         self.held = 0
         self._report = report
         self._pose_topic, self._sample_topic = topics
-        self._stamps: list[int] = []
-        self._poses: list[PoseSample] = []
         self.waiting: deque[tuple[int, T]] = deque()
         self._served = 0
-
-    def add_pose(self, pose: PoseSample) -> None:
-        stamps = self._stamps
-        if stamps and pose.stamp <= stamps[-1]:
-            if pose.stamp == stamps[-1]:
-                raise Rejected(
-                    "repeated_stamp",
-                    f"{self._pose_topic} repeats a stamp, and only the first counts; "
-                    "give each sample its own",
-                )
-            # After a loop or a reset this clears the history; after one wild stamp, only that.
-            keep = bisect_left(stamps, pose.stamp)
-            del stamps[keep:], self._poses[keep:]
-        stamps.append(pose.stamp)
-        self._poses.append(pose)
-        if len(stamps) % _BATCH == 0:
-            self._forget()
 
     def add_sample(self, sample: T, now: int) -> None:
         if len(self.waiting) >= MAX_WAITING:
@@ -96,6 +79,65 @@ class Aligner(Generic[T]):
             yield pose, sample
 
     def _interpolate(self, stamp: int) -> PoseSample | None:
+        raise NotImplementedError
+
+    def _give_up(self, stamp: int) -> PoseSample | None:
+        """Fall back on the newest pose, or drop the sample; either way, say so."""
+        raise NotImplementedError
+
+
+class ChainAligner(SampleQueue[T]):
+    """Takes the poses from TF."""
+
+    def __init__(
+        self, settings: AlignSettings, report: Report, topics: Sequence[str], chain: Chain
+    ) -> None:
+        super().__init__(settings, report, topics)
+        self._chain = chain
+
+    def _interpolate(self, stamp: int) -> PoseSample | None:
+        try:
+            return self._chain.pose(stamp) if self._chain.ready(stamp) else None
+        except Rejected:
+            # The sample may be the first of a new lap, which TF has yet to begin.
+            return None
+
+    def _give_up(self, stamp: int) -> PoseSample | None:
+        try:
+            pose = self._chain.pose(stamp, hold=True)
+        except Rejected as rejected:
+            self._report.drop(rejected.reason, f"{self._sample_topic} is dropped: {rejected.text}")
+            return None
+        self.held += 1
+        return pose
+
+
+class Aligner(SampleQueue[T]):
+    """Takes the poses from a stream, which a Gate has vetted too."""
+
+    def __init__(self, settings: AlignSettings, report: Report, topics: Sequence[str]) -> None:
+        super().__init__(settings, report, topics)
+        self._stamps: list[int] = []
+        self._poses: list[PoseSample] = []
+
+    def add_pose(self, pose: PoseSample) -> None:
+        stamps = self._stamps
+        if stamps and pose.stamp <= stamps[-1]:
+            if pose.stamp == stamps[-1]:
+                raise Rejected(
+                    "repeated_stamp",
+                    f"{self._pose_topic} repeats a stamp, and only the first counts; "
+                    "give each sample its own",
+                )
+            # After a loop or a reset this clears the history; after one wild stamp, only that.
+            keep = bisect_left(stamps, pose.stamp)
+            del stamps[keep:], self._poses[keep:]
+        stamps.append(pose.stamp)
+        self._poses.append(pose)
+        if len(stamps) % _BATCH == 0:
+            self._forget()
+
+    def _interpolate(self, stamp: int) -> PoseSample | None:
         index = bisect_left(self._stamps, stamp)
         if index == len(self._stamps):
             return None
@@ -119,7 +161,6 @@ class Aligner(Generic[T]):
         )
 
     def _give_up(self, stamp: int) -> PoseSample | None:
-        """Fall back on the newest pose, or drop the sample; either way, say so."""
         stamps, poses, samples = self._stamps, self._pose_topic, self._sample_topic
         if not stamps:
             self._report.drop(
@@ -142,11 +183,7 @@ class Aligner(Generic[T]):
                 f"frame, at a stamp of {samples}; publish it more often, or raise max_age",
             )
             return None
-        remedy = f"check that {poses} still runs, or raise max_age"
-        if abs(age) > 3600.0:
-            remedy = "they are on different clocks: give both publishers the same use_sim_time"
-        elif age < 0.0:
-            remedy = f"{poses} does not reach back that far; if this lasts, synchronise the clocks"
+        remedy = remedy_for_offset(age, poses, ", or raise max_age")
         reason, side = ("stale", "behind") if age > 0.0 else ("too_old", "ahead of")
         self._report.drop(reason, f"{poses} is {abs(age):.3f} s {side} {samples}; {remedy}")
         return None

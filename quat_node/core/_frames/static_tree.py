@@ -15,6 +15,8 @@ class StaticTree:
     def __init__(self, report: Report) -> None:
         self._report = report
         self._links: dict[str, tuple[str, Quat, Vec3]] = {}
+        # The parent that a frame had before its present one.
+        self.former_parents: dict[str, str] = {}
 
     def __len__(self) -> int:
         return len(self._links)
@@ -28,7 +30,10 @@ class StaticTree:
                 raise ValueError(f"there are more than {MAX_STATIC_FRAMES} static frames")
             if self.is_below(parent, child):
                 raise ValueError("it would close a cycle")
+            former = self.parent(child)
             self._links[child] = (parent, unit(q_parent_child), position)
+            if former is not None and former != parent:
+                self.former_parents[child] = former
         except ValueError as error:
             self._report.warn(
                 "bad_static_transform",
@@ -38,6 +43,10 @@ class StaticTree:
 
     def parent(self, frame: str) -> str | None:
         return self._links[frame][0] if frame in self._links else None
+
+    def link(self, frame: str) -> tuple[Quat, Vec3]:
+        """Return the pose of a frame in its parent."""
+        return self._links[frame][1:]
 
     def is_below(self, frame: str, ancestor: str) -> bool:
         """Tell whether `frame` is `ancestor` or hangs under it."""
