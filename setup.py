@@ -24,7 +24,7 @@ ROS = [
 ]
 PLOTS = ["matplotlib", "tqdm"]
 FUSION = ["vqf>=2.1,<3"]
-BAGS = ["rosbags>=0.11.7,<0.12", "pyyaml", *PLOTS]
+BAGS = ["rosbags>=0.11.7,<0.12", "pyyaml", "scipy>=1.8", *PLOTS]
 SIM = ["mujoco>=3.1", *PLOTS]
 
 setup(
@@ -46,10 +46,10 @@ setup(
         "fusion": FUSION,
         "bags": BAGS,
         "sim": SIM,
-        "ros": ROS + PLOTS,
+        "ros": [*ROS, "scipy>=1.8", *PLOTS],
         "all": ROS + FUSION + BAGS + SIM,
         # launch_testing's plugin crashes pytest 9.
-        "test": ["pytest<9", "scipy"],
+        "test": ["pytest<9", "pytest-xdist", "scipy"],
     },
     entry_points={
         "console_scripts": [

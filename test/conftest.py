@@ -1,6 +1,7 @@
 import os
 import random
 from contextlib import closing
+from importlib.util import find_spec
 
 import pytest
 
@@ -18,12 +19,34 @@ def pytest_addoption(parser):
     parser.addoption("--exhaustive", action="store_true", help="also run the long sweeps")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    """The whole suite runs side by side where pytest-xdist is installed; -n overrides that."""
+    options = config.option
+    chosen = options.file_or_dir or options.keyword or hasattr(config, "workerinput")
+    if getattr(options, "numprocesses", 0) is None and not chosen:
+        options.numprocesses = "auto"
+        if find_spec("xdist.scheduler.worksteal") and options.dist == "no":
+            options.dist = "worksteal"
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    # A node test waits for most of its time.
+    return min(3 * len(os.sched_getaffinity(0)), 12)
+
+
+def is_exhaustive(item):
+    stock = hasattr(item, "callspec") and item.callspec.params.get("ros") == "stock"
+    return item.get_closest_marker("exhaustive") or (
+        stock and item.get_closest_marker("quick_loop")
+    )
+
+
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--exhaustive"):
-        config.hook.pytest_deselected(
-            items=[item for item in items if item.get_closest_marker("exhaustive")]
-        )
-        items[:] = [item for item in items if not item.get_closest_marker("exhaustive")]
+        config.hook.pytest_deselected(items=list(filter(is_exhaustive, items)))
+        items[:] = [item for item in items if not is_exhaustive(item)]
 
 
 @pytest.fixture

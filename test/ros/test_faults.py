@@ -208,7 +208,7 @@ while time.monotonic() < end:
 def test_a_flood_starves_nothing(ros, request):
     clock, reports = ros.publisher(Clock, "/clock"), ros.record(DiagnosticArray, "/diagnostics")
     node = ros.start("imu", clock, use_sim_time=True)
-    flood = subprocess.Popen([sys.executable, "-c", FLOOD], cwd=request.path.parent)
+    flood = subprocess.Popen([sys.executable, "-c", FLOOD], cwd=request.path.parents[1] / "support")
     try:
         ros.wait_for(lambda: int(ros.status(node).get("received", 0)) > 1000, "the flood")
         assert ros.trigger(node, "tare").success and ros.set(node, gravity=9.8).successful
