@@ -11,7 +11,7 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from quat_node._errors import UserError
+from quat_node._errors import GET_ROS, UserError, install_command
 
 _SOURCES = {
     "msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms\n",
@@ -75,11 +75,11 @@ def _check_tools() -> None:
         if importlib.util.find_spec("rclpy") and os.environ.get("ROS_DISTRO"):
             remedy = f"sudo apt install ros-{os.environ['ROS_DISTRO']}-tf2-msgs"
         else:
-            remedy = "in a checkout of quat_node run: pip install '.[ros]'"
+            remedy = GET_ROS
         raise UserError(f"tf2_msgs and its generators are missing: {remedy}") from None
     for tool in ("cmake", "ninja"):
         if not shutil.which(tool, path=_search_path()):
-            raise UserError(f"generating tf2_msgs needs {tool}: pip install {tool}")
+            raise UserError(f"generating tf2_msgs needs {tool}: {install_command(tool)}")
     if not any(map(shutil.which, (os.environ.get("CXX", "c++"), "g++", "clang++"))):
         raise UserError("generating tf2_msgs needs a C++ compiler: sudo apt install g++")
     if not Path(sysconfig.get_path("include"), "Python.h").exists():
