@@ -16,12 +16,4 @@ def generate_launch_description() -> LaunchDescription:
             "output": ("pose_out", "A * B * offset, as a PoseStamped"),
             "covariance_output": ("pose_with_covariance_out", "The same with its covariance"),
         },
-        parameters=[
-            "use_b",
-            "invert_a",
-            "invert_b",
-            "parent_frame",
-            "child_frame",
-            "max_wait",
-        ],
     )

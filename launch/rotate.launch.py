@@ -15,9 +15,4 @@ def generate_launch_description() -> LaunchDescription:
             "input": ("vector_in", "A vector, point, twist, acceleration, wrench or field"),
             "output": ("vector_out", "The rotated stream, of the same type"),
         },
-        parameters=[
-            "inverse",
-            "output_frame",
-            "max_wait",
-        ],
     )

@@ -19,16 +19,4 @@ def generate_launch_description() -> LaunchDescription:
             "measured_input": ("measured_in", "The measured pose, for start_from:=measured"),
             "twist_output": ("twist_out", "Velocities for feed-forward"),
         },
-        parameters=[
-            "rate",
-            "max_angular_speed",
-            "max_angular_acceleration",
-            "max_angular_jerk",
-            "max_linear_speed",
-            "max_linear_acceleration",
-            "max_linear_jerk",
-            "time_constant",
-            "start_from",
-            "child_frame",
-        ],
     )

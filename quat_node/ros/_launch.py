@@ -29,19 +29,21 @@ def node_launch(
     executable: str,
     settings: type[Settings],
     topics: dict[str, tuple[str, str]],
-    parameters: list[str],
 ) -> Any:
-    """`topics` maps an argument to the node's topic name and its description."""
+    """`topics` maps an argument to the node's topic name and its description.
+
+    Every parameter is an argument too.
+    """
     # An empty default means "not given", so that it cannot mask the parameter file.
     optional = dict(_COMMON)
-    chosen = {name: settings.definitions()[name] for name in parameters}
-    for name, each in {"use_sim_time": _USE_SIM_TIME, **chosen}.items():
+    parameters = settings.definitions()
+    for name, each in {"use_sim_time": _USE_SIM_TIME, **parameters}.items():
         optional[name] = f"{each.description} ({each.allowed}; default: {each.default_text})"
     declared = {**topics, **{name: ("", text) for name, text in optional.items()}}
 
     def start(context: Any) -> list[Any]:
         given = context.launch_configurations
-        for text in _ignored(given, declared, settings.definitions()):
+        for text in _ignored(given, declared):
             get_logger(executable).warning(text)
         # As text, which the node parses and checks like any other value.
         values: dict[str, Any] = {
@@ -75,14 +77,10 @@ def node_launch(
     )
 
 
-def _ignored(
-    given: Collection[str], declared: Collection[str], parameters: Collection[str]
-) -> Iterator[str]:
+def _ignored(given: Collection[str], declared: Collection[str]) -> Iterator[str]:
     """Warn of what looks meant for this node. The rest may belong to an including file."""
     for name in (name for name in given if name not in declared):
-        if name in parameters:
-            yield f"{name} is no launch argument, so it is ignored; set it in params_file"
-        elif near := difflib.get_close_matches(name, list(declared), n=1, cutoff=0.88):
+        if near := difflib.get_close_matches(name, list(declared), n=1, cutoff=0.88):
             yield f"the launch argument {name!r} is ignored; the nearest known one is {near[0]!r}"
 
 

@@ -19,5 +19,5 @@ def add_to(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--robot-only",
         action="store_true",
-        help="only publish the simulated robot, until stopped, as demo.launch.py does",
+        help="only publish the simulated robot, in your ROS domain on this machine, until stopped",
     )

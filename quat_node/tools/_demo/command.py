@@ -1,5 +1,6 @@
 """`demo`: the real nodes, as processes, on a simulated robot or on a recording."""
 
+import os
 from argparse import Namespace
 
 from quat_node._errors import UserError, printable, require
@@ -16,6 +17,7 @@ def run(options: Namespace) -> int:
     if options.robot_only:
         from quat_node.tools._demo.robot import run_until_stopped
 
+        isolate(os.environ.get("ROS_DOMAIN_ID") or "0")
         return run_until_stopped()
     check_plot_path(options.plot)
     ensure_tf2_msgs()

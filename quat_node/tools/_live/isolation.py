@@ -19,21 +19,21 @@ _LEADS_OUT = (
 )
 
 
-def isolate() -> None:
-    """Put this process and its children on this machine only, in a domain of their own."""
-    wanted = local_environment(reserve_domain())
+def isolate(domain: str = "") -> None:
+    """Keep this process and its children on this machine, by default in a domain of their own."""
+    wanted = local_environment(domain or str(reserve_domain()))
     for name in os.environ.keys() - wanted.keys():
         del os.environ[name]
     os.environ.update(wanted)
 
 
-def local_environment(domain: int) -> dict[str, str]:
+def local_environment(domain: str) -> dict[str, str]:
     """Return this process's variables, changed to keep discovery on this machine."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith(_LEADS_OUT)}
     # Humble knows only the older one, and later distros warn about it.
     older = {"ROS_LOCALHOST_ONLY": "1"} if kept.get("ROS_DISTRO") == "humble" else {}
     local = {
-        "ROS_DOMAIN_ID": str(domain),
+        "ROS_DOMAIN_ID": domain,
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
         # Fast DDS would read a profile from the working directory.
         "SKIP_DEFAULT_XML_FILE": "1",
