@@ -5,26 +5,24 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+# Before rclpy imports NumPy. A node's matrices are tiny, and BLAS's idle threads spin.
+os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", OMP_NUM_THREADS="1")
+
 import rclpy
 from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.signals import SignalHandlerOptions
 
 from quat_node._errors import UserError
 from quat_node._formats.parameter_files import ParameterFiles
+from quat_node.ros import _middleware
 from quat_node.ros._node import StreamNode
 from quat_node.ros._spin import spin
-
-# Packets for a host that has left the network fill Fast DDS's socket, and every write then waits
-# for seconds. These are its usual transports, with a roomier socket that never waits.
-_TRANSPORTS = "DEFAULT?sockets_size=1MB&non_blocking=true"
-_WITHOUT_TRANSPORT_OPTIONS = ("humble", "iron")
 
 
 def run_node(
     node_type: type[StreamNode[Any]], arguments: list[str], stopping: Callable[[], bool]
 ) -> None:
-    if os.environ.get("ROS_DISTRO") not in _WITHOUT_TRANSPORT_OPTIONS:
-        os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", _TRANSPORTS)
+    _middleware.set_defaults()
     files = ParameterFiles(arguments)
     try:
         # rclpy's own handlers shut the context down under a running callback.

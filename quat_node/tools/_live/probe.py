@@ -13,8 +13,10 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
+from quat_node._algebra import ZERO
 from quat_node._errors import UserError
 from quat_node.core._stream.samples import PoseSample
+from quat_node.ros._middleware import SUPER_CLIENT
 from quat_node.ros._topics import tf_message_class
 from quat_node.tools._live.node_process import NodeProcess
 
@@ -25,6 +27,8 @@ _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 class Probe:
     def __init__(self, name: str) -> None:
+        # As `ros2 topic` must, to list topics from behind a discovery server.
+        os.environ[SUPER_CLIENT] = "true"
         self.context = rclpy.Context()
         rclpy.init(args=[], context=self.context, signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node(f"{name}_{os.getpid()}", context=self.context)
@@ -67,6 +71,8 @@ class Probe:
             transform.header.frame_id = link.parent
             q = transform.transform.rotation
             q.w, q.x, q.y, q.z = map(float, link.orientation)
+            shift = transform.transform.translation
+            shift.x, shift.y, shift.z = map(float, link.position or ZERO)
             message.transforms.append(transform)
         publisher = self.publisher(type(message), "/tf_static", _LATCHED)
         publisher.publish(message)

@@ -1,0 +1,58 @@
+"""Fast DDS's variables. It reads them when a process makes its first node."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+SUPER_CLIENT = "ROS_SUPER_CLIENT"
+
+_SOCKET_BYTES = 1_000_000
+_WITHOUT_TRANSPORT_OPTIONS = ("humble", "iron")
+# Each has had two names, before Fast DDS 3 and since.
+_NAMES = ("FASTDDS", "FASTRTPS")
+_TRANSPORT_TAG = re.compile(rb"<\w*(SocketBufferSize|Transports)\b")
+
+
+def set_defaults() -> None:
+    """Fill in what the user has left open."""
+    # A plain client of a discovery server learns only of topics that it already uses, so it could
+    # never find an input's type. Without a server this does nothing.
+    os.environ[SUPER_CLIENT] = os.environ.get(SUPER_CLIENT) or "true"
+    if os.environ.get("ROS_DISTRO") not in _WITHOUT_TRANSPORT_OPTIONS and not _has_profile():
+        os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", _transports())
+
+
+def hides_topics() -> bool:
+    """Return whether a discovery server tells this process only of topics that it uses."""
+    is_super = os.environ.get(SUPER_CLIENT, "").lower() in ("true", "1")
+    return bool(os.environ.get("ROS_DISCOVERY_SERVER")) and not is_super
+
+
+def _transports() -> str:
+    """Return the usual transports, with a roomier socket that never waits.
+
+    Packets for a host that has left the network fill the socket, and every write would then wait
+    for seconds.
+    """
+    if any(_kernel_default(side) > _SOCKET_BYTES for side in "rw"):
+        return "DEFAULT?non_blocking=true"
+    return "DEFAULT?sockets_size=1MB&non_blocking=true"
+
+
+def _kernel_default(side: str) -> int:
+    with suppress(OSError):
+        return int(Path(f"/proc/sys/net/core/{side}mem_default").read_text())
+    return 0
+
+
+def _has_profile() -> bool:
+    """Return whether an XML profile of the user's chooses transports or socket sizes."""
+    files = [os.environ.get(f"{name}_DEFAULT_PROFILES_FILE", "") for name in _NAMES]
+    if not os.environ.get("SKIP_DEFAULT_XML_FILE", "").startswith("1"):
+        files += [f"DEFAULT_{name}_PROFILES.xml" for name in _NAMES]
+    for path in map(Path, files):
+        with suppress(OSError):
+            if path.is_file() and _TRANSPORT_TAG.search(path.read_bytes()):
+                return True
+    return False
