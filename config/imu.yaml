@@ -11,13 +11,19 @@
     acceleration_unit: m/s^2        # or g
     angular_velocity_unit: rad/s    # or deg/s
 
+    # `quat_node calibrate` measures these: a value becomes matrix * (value - bias).
+    # gyro_bias: [0.0, 0.0, 0.0]
+    # mag_matrix: [1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]
+    # time_offset: 0.0
+
     # These replace the driver's covariances.
     # orientation_stddev: "1 deg"
     # angular_velocity_stddev: 0.01
     # linear_acceleration_stddev: 0.1
 
-    # auto fuses an orientation where the driver has none (pip install vqf).
+    # auto fuses an orientation where the driver has none.
     orientation_source: auto
+    use_velocity: false             # true on a vehicle; remap velocity_in to its odometry
     use_mag: false
     reject_spikes: false
 

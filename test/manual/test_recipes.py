@@ -5,8 +5,8 @@ import shlex
 from pathlib import Path
 
 from geometry_msgs.msg import PoseStamped, QuaternionStamped, WrenchStamped
-from helpers import ns, pose, program, rpy, same
-from live import pose_message, put, stamped, wxyz, xyz
+from helpers import ns, pose, program, raw_imu, rpy, same
+from live import imu_message, pose_message, put, rotation, stamped, wxyz, xyz
 from nav_msgs.msg import Odometry
 from pytest import approx
 from sensor_msgs.msg import Imu
@@ -30,7 +30,7 @@ def stream(kind, q, *position, **frames):
 
 
 def test_every_recipe_has_a_test_here():
-    assert PAGE.count("\n## ") == Path(__file__).read_text().count("= run" + "(") == 5
+    assert PAGE.count("\n## ") == Path(__file__).read_text().count("= run" + "(")
 
 
 def test_pose_to_tf(fast_ros):
@@ -80,3 +80,13 @@ def test_force(fast_ros):
     inputs = {"/tool/pose": stream(PoseStamped, rpy(180)), "/wrench": wrench}
     out = run(fast_ros, "A force", inputs, WrenchStamped, "/wrench_world")
     assert xyz(out.wrench.force) == approx((0, 0, -5)) and out.header.frame_id == "world"
+
+
+def test_robot_localization(fast_ros):
+    inputs = {
+        "/imu/data_raw": lambda t: imu_message(raw_imu(1 + t / 100, rpy(10, 20))),
+        "/wheel/odom": lambda t: stamped(Odometry(), ns(1 + t / 100), "odom"),
+    }
+    out = run(fast_ros, "Feeding", inputs, Imu, "/imu/data")
+    assert rotation(out.orientation).to_rpy()[:2] == approx(rpy(10, 20).to_rpy()[:2], abs=1e-3)
+    assert out.header.frame_id == "imu" and out.orientation_covariance[8] == 1e6
