@@ -14,13 +14,15 @@ from matplotlib.figure import Figure
 from rosgraph_msgs.msg import Clock
 
 from quat_node import Quaternion
-from quat_node.tools._live.node_process import NodeProcess, isolate
+from quat_node._errors import missing_module
+from quat_node.tools._live.isolation import isolate
+from quat_node.tools._live.node_process import NodeProcess
 from quat_node.tools._live.probe import Probe
 
 try:
     import mujoco
 except ModuleNotFoundError:
-    sys.exit("mujoco is not installed: pip install mujoco")
+    sys.exit(str(missing_module("mujoco")))
 
 # Roll, pitch and yaw in degrees, each held for HOLD ticks of 10 ms.
 TARGETS = [(0, 0, 60), (20, -35, 60), (-15, 20, -30), (0, 0, 0)]

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from quat_node._algebra import ZERO, Vec3
+from quat_node.core._smoothing.outliers import Outliers, Verdict
 from quat_node.core._smoothing.pursuit import Pursuit
 from quat_node.core._smoothing.settings import SmootherSettings
 from quat_node.core._stream.gate import MAX_VALUE
@@ -29,8 +30,8 @@ class Motion(NamedTuple):
 class Smoother:
     """Follows a target pose within limits on speed, acceleration and jerk.
 
-    It starts at rest at the given pose. Keyword arguments are smooth_node's six `max_`
-    parameters and `time_constant`. A bad value raises ValueError and changes nothing.
+    It starts at rest at the given pose. Keyword arguments are smooth_node's six limits,
+    `mode`, `time_constant` and `reject_outliers`. A bad value raises ValueError, to no effect.
     """
 
     def __init__(
@@ -46,7 +47,7 @@ class Smoother:
         return self._pursuit.settled
 
     def configure(self, **tuning: Any) -> None:
-        """Change limits, also in mid-motion."""
+        """Change limits or the mode, also in mid-motion."""
         known = self._settings.definitions()
         for name in tuning.keys() - known.keys():
             raise SettingError(f"unknown parameter {name!r}; try {nearest_name(name, known)!r}")
@@ -57,13 +58,17 @@ class Smoother:
         """Be at rest at this pose, at once."""
         pose = (orientation.normalized().wxyz, _position(position))
         self._pursuit = Pursuit(self._settings, pose)
-        self._position = pose[1]
+        self._outliers = Outliers()
+        self._position, self._time = pose[1], 0.0
 
     def set_target(self, orientation: Quaternion, position: Iterable[float] | None = None) -> None:
-        """Head for a new pose. Without a position, the last one given holds."""
+        """Head for a new pose; call it once a sample. Without a position, the last one holds."""
         q = orientation.normalized().wxyz
-        self._position = self._position if position is None else _position(position)
-        self._pursuit.set_target(q, self._position)
+        pose = (q, self._position if position is None else _position(position))
+        vetted = self._settings.reject_outliers
+        if not vetted or self._outliers.judge(pose, self._time) is not Verdict.OUTLIER:
+            self._position = pose[1]
+            self._pursuit.set_target(*pose)
 
     def stop(self) -> None:
         """Brake within the limits, and hold until the next target."""
@@ -74,6 +79,7 @@ class Smoother:
         if not 0.0 <= dt <= _MAX_STEP:
             raise ValueError(f"dt must be 0 to {_MAX_STEP:g} seconds, got {dt!r}")
         pursuit = self._pursuit
+        self._time += dt
         q, position = pursuit.step(float(dt))
         return Motion(
             Quaternion.from_wxyz(q), position, pursuit.turning.velocity, pursuit.moving.velocity

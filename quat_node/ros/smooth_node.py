@@ -29,7 +29,7 @@ class SmoothNode(StreamNode[SmoothNodeSettings]):
             on_open=self._open_output,
         )
         need = Need.PUBLISHER if settings.start_from == "measured" else Need.NOTHING
-        self._input("measured_in", wire.ORIENTATIONS, self._stream.add_measured, need=need)
+        self._input("measured_in", wire.ORIENTATIONS, self._on_measured, need=need)
         self._service("stop", self._stop)
         self._service("reset", self._reset)
 
@@ -52,6 +52,9 @@ class SmoothNode(StreamNode[SmoothNodeSettings]):
         if self._ticks is None:
             self._timer.reset()
             self._ticks = Ticks(self._settings.rate, now)
+
+    def _on_measured(self, sample: PoseSample) -> None:
+        self._stream.add_measured(sample, self._now())
 
     def _on_timer(self) -> None:
         for stamp in self._ticks.up_to(self._now()) if self._ticks else ():

@@ -87,7 +87,7 @@ def test_case_30_after_a_timeout_it_starts_from_the_measured_pose(ros):
         ros.publisher(Odometry, "/measured_in"),
     )
     outputs = ros.record(PoseStamped, "/setpoint_out")
-    node = ros.start("smooth", source, measured, start_from="measured", timeout=0.3)
+    node = ros.start("smooth", source, measured, start_from="measured", timeout=0.3, max_age=0)
     for count, q in enumerate([rpy(), rpy(pitch=60)], 1):
         measured.publish(pose_message(pose(count, q), Odometry))
         ros.status_with(node, measured_in_received=count)

@@ -1,7 +1,5 @@
 """Learns how often setpoints come, and so when the next one is overdue."""
 
-from math import inf
-
 # Changes closer together than this are a moving target, not separate steps.
 STREAM_INTERVAL = 0.3
 
@@ -10,15 +8,9 @@ class Cadence:
     def __init__(self) -> None:
         self.interval = 0.0
         self._changes = 0
-        self.reset()
 
-    def reset(self) -> None:
-        """Take the next setpoint as the first of a stream."""
-        self.since_change = inf
-
-    def add(self, delay: float) -> None:
-        """Note a new setpoint, which came `delay` seconds after the last step."""
-        interval, self.since_change = self.since_change + delay, -delay
+    def add(self, interval: float) -> None:
+        """Note a new setpoint; a long `interval` since the last begins a new stream."""
         if interval > STREAM_INTERVAL:
             self._changes = 0
         elif interval > 0.0:

@@ -31,6 +31,7 @@ from quat_node.core._smoothing.profile import (
     plan_stop,
     speed_to_cover,
 )
+from quat_node.core._smoothing.steering import plan_chase
 
 T = TypeVar("T", Quat, Vec3)
 
@@ -53,13 +54,17 @@ class Follower(Generic[T]):
         self._segments: list[Segment] = []
         self._after_change = 0
         self._corrections = 0
-        self._replan = False
+        self._replan = self._chasing = False
 
     @property
     def idle(self) -> bool:
         return not self._segments and not self._replan
 
     def value(self) -> T:
+        raise NotImplementedError
+
+    @staticmethod
+    def difference(value: T, earlier: T) -> Vec3:
         raise NotImplementedError
 
     def _error(self, target: T) -> Vec3:
@@ -71,6 +76,10 @@ class Follower(Generic[T]):
 
     def set_limits(self, limits: Limits) -> None:
         if limits != self._limits:
+            if self._chasing:
+                # The new limits may need the running plan for a while, so it must end at rest.
+                self.aim(None)
+                self._plan()
             self._limits = limits
             if not self.idle:
                 self._request()
@@ -80,9 +89,16 @@ class Follower(Generic[T]):
 
         With `hold`, go no faster than a speed that can be kept for that many seconds.
         """
-        if target != self._target or (hold != self._hold and not self.idle):
-            self._target, self._hold = target, hold
+        if target != self._target or self._chasing or (hold != self._hold and not self.idle):
+            self._target, self._hold, self._chasing = target, hold, False
             self._request()
+
+    def chase(self, sample: T, lead: Vec3, pace: Vec3, seconds: float, lag: float) -> None:
+        """Steer for a point `lead` beyond `sample`; call this or `aim` again within HORIZON."""
+        self._target, self._chasing = None, True
+        if self._take_over():
+            error, state = plus(self._error(sample), lead), (self.velocity, self._acceleration)
+            self._segments = plan_chase(error, pace, state, self._limits, seconds, lag)[::-1]
 
     def halt(self) -> None:
         """Be at rest here and now, and start for the target again."""
@@ -154,14 +170,21 @@ class Follower(Generic[T]):
         """Return the acceleration that a new plan must start from."""
         return ZERO if self._limits.jerk == UNLIMITED.jerk else self._acceleration
 
-    def _plan(self) -> None:
+    def _take_over(self) -> bool:
+        """Get ready for a new plan, unless only the running one can keep the speed limit."""
         limits, velocity, acceleration = self._limits, self.velocity, self._carried()
         coasting = hypot(*coasting_velocity(velocity, acceleration, limits.jerk))
         if self._segments and coasting > max(self._ceiling, limits.speed) * (1.0 + 1e-12):
-            # Only the running plan can keep the speed limit just now; ask again next step.
-            return
+            return False
         self._replan, self._after_change, self._acceleration = False, 0, acceleration
         self._ceiling = max(limits.speed, coasting, hypot(*velocity))
+        return True
+
+    def _plan(self) -> None:
+        # If it must wait, the next step asks again.
+        if not self._take_over():
+            return
+        limits, velocity, acceleration = self._limits, self.velocity, self._acceleration
         if self._target is None:
             plan = plan_stop(velocity, acceleration, limits)
         else:
@@ -201,8 +224,12 @@ class Turning(Follower[Quat]):
         self._origin, self._offset = self.value(), ZERO
         return self._origin
 
+    @staticmethod
+    def difference(value: Quat, earlier: Quat) -> Vec3:
+        return to_rotation_vector(multiply(value, conjugate(earlier)))
+
     def _error(self, target: Quat) -> Vec3:
-        return to_rotation_vector(multiply(target, conjugate(self.value())))
+        return self.difference(target, self.value())
 
     def _arrive(self, target: Quat, error: float) -> bool:
         if error <= 1e-12:
@@ -214,6 +241,10 @@ class Moving(Follower[Vec3]):
     def value(self) -> Vec3:
         return self._origin if self._offset is ZERO else plus(self._origin, self._offset)
 
+    @staticmethod
+    def difference(value: Vec3, earlier: Vec3) -> Vec3:
+        return plus(value, earlier, -1.0)
+
     def _error(self, target: Vec3) -> Vec3:
         return plus(plus(target, self._origin, -1.0), self._offset, -1.0)
 
@@ -222,3 +253,10 @@ class Moving(Follower[Vec3]):
         if arrived:
             self._origin, self._offset = target, ZERO
         return arrived
+
+
+def arrive_together(turning: Turning, moving: Moving) -> None:
+    """If both start from rest, slow the quicker one down to the other's time."""
+    turn, move = turning.start_from_rest(), moving.start_from_rest()
+    if turn and move:
+        (turning if turn < move else moving).stretch(max(turn, move) / min(turn, move))

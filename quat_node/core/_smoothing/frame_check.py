@@ -12,11 +12,13 @@ class FrameCheck:
     def reset(self) -> None:
         self.frame: str | None = None
 
+    def fix(self, frame: str) -> None:
+        """The output has started in this frame; until then, any frame is admitted."""
+        self.frame = frame
+
     def admit(self, sample: PoseSample) -> PoseSample:
         """Return the setpoint in the stream's frame, or raise Rejected."""
-        if self.frame is None:
-            self.frame = sample.parent
-        elif sample.parent != self.frame:
+        if self.frame is not None and sample.parent != self.frame:
             raise Rejected(
                 "wrong_frame",
                 f"{self._topic} has a setpoint in {sample.parent!r}, but the stream is in "

@@ -65,6 +65,14 @@ def plan_stop(velocity: Vec3, acceleration: Vec3, limits: Limits) -> Plan:
     return Plan(_Start(velocity, acceleration, limits).change_to(ZERO)[0], [])
 
 
+def plan_cruise(
+    cruise: Vec3, seconds: float, velocity: Vec3, acceleration: Vec3, limits: Limits
+) -> list[Segment]:
+    """Plan to reach the velocity `cruise`, keep it for `seconds`, and brake."""
+    change = _Start(velocity, acceleration, limits).change_to(cruise)[0]
+    return [*change, (seconds, ZERO), *plan_stop(cruise, ZERO, limits).change]
+
+
 def plan_move(error: Vec3, velocity: Vec3, acceleration: Vec3, limits: Limits) -> Plan:
     """Plan to come to rest `error` away. Off a straight line it may miss a little."""
     start = _Start(velocity, acceleration, limits)

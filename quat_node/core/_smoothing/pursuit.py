@@ -1,18 +1,17 @@
-"""Turns setpoints into aims for an orientation and a position that move as one."""
+"""The smoother on bare, checked tuples: a mode picks the aims, and two followers go there."""
 
 from math import inf
 
 from quat_node._algebra import Quat, Vec3, angle_between, canonical
-from quat_node.core._smoothing.cadence import Cadence
 from quat_node.core._smoothing.follower import UNLIMITED, Follower, Moving, Turning
-from quat_node.core._smoothing.low_pass import LowPass
+from quat_node.core._smoothing.mover import Mover
 from quat_node.core._smoothing.pose import Pose
 from quat_node.core._smoothing.profile import Limits
 from quat_node.core._smoothing.settings import SmootherSettings
+from quat_node.core._smoothing.tracker import Tracker
 
-# The low-pass gives a waypoint this often, whatever the tick, so the rate has no effect.
-_WAYPOINT_INTERVAL = 0.01
 _SLOWEST = 1e-9
+_MODES: dict[str, type[Mover | Tracker]] = {"move": Mover, "track": Tracker}
 
 
 def _limits(*values: float) -> Limits:
@@ -20,25 +19,21 @@ def _limits(*values: float) -> Limits:
 
 
 class Pursuit:
-    """The smoother on bare, checked tuples.
-
-    It never predicts. A stream is followed at the speed that can be kept until the next
-    setpoint is overdue, which is steady for a steady target and can always stop on the newest.
-    """
-
     def __init__(self, settings: SmootherSettings, pose: Pose) -> None:
         self.turning = Turning(pose[0], UNLIMITED)
         self.moving = Moving(pose[1], UNLIMITED)
+        self._mode = _MODES[settings.mode](self.turning, self.moving)
         self._setpoint: Pose | None = None
-        self._low_pass = LowPass(pose)
-        self._cadence = Cadence()
-        self._stream_hold = 0.0
         self._next_aim = inf
+        self._time_constant = 0.0
         self.configure(settings)
 
     @property
     def settled(self) -> bool:
         return self.turning.idle and self.moving.idle and self._next_aim == inf
+
+    def pose(self) -> Pose:
+        return self.turning.value(), self.moving.value()
 
     def configure(self, s: SmootherSettings) -> None:
         self.turning.set_limits(
@@ -47,27 +42,30 @@ class Pursuit:
         self.moving.set_limits(
             _limits(s.max_linear_speed, s.max_linear_acceleration, s.max_linear_jerk)
         )
-        if s.time_constant != self._low_pass.time_constant:
-            self._filter()
-            self._low_pass.time_constant = s.time_constant
-            self._next_aim = inf if self._setpoint is None else 0.0
+        switched = not isinstance(self._mode, _MODES[s.mode])
+        if switched:
+            self._mode = _MODES[s.mode](self.turning, self.moving)
+            self._mode.interrupt(self._setpoint)
+        if switched or s.time_constant != self._time_constant:
+            self._time_constant = s.time_constant
+            self._mode.set_time_constant(s.time_constant)
+            self._aim_anew()
 
-    def set_target(self, orientation: Quat, position: Vec3, delay: float = 0.0) -> None:
-        """`delay` is how long after the last step the setpoint came."""
+    def set_target(
+        self, orientation: Quat, position: Vec3, delay: float = 0.0, age: float | None = None
+    ) -> None:
+        """The setpoint came `delay` after the last step, and was then `age` old, if known."""
         setpoint, last = (canonical(orientation), position), self._setpoint
         if last is not None and angle_between(setpoint[0], last[0]) < 1e-14:
             if position == last[1]:
                 return
             setpoint = (last[0], position)
-        self._filter()
-        self._setpoint = setpoint
-        self._cadence.add(delay)
-        self._stream_hold = self._cadence.patience + delay if self._cadence.streaming else 0.0
-        self._next_aim = 0.0
+        self._setpoint, self._next_aim = setpoint, 0.0
+        self._mode.set_target(setpoint, delay, age)
 
     def stop(self) -> None:
         self._setpoint, self._next_aim = None, inf
-        self._cadence.reset()
+        self._mode.reset()
         self.turning.aim(None)
         self.moving.aim(None)
 
@@ -75,7 +73,7 @@ class Pursuit:
         while self._next_aim < seconds:
             seconds -= self._next_aim
             self._advance(self._next_aim)
-            self._aim()
+            self._next_aim = self._mode.aim()
         self._advance(seconds)
         return self.turning.end_tick(), self.moving.value()
 
@@ -88,42 +86,16 @@ class Pursuit:
                 follower.halt()
             follower.aim(None)
             follower.advance(seconds)
-        self._cadence.reset()
-        self._stream_hold = 0.0
-        self._next_aim = inf if self._setpoint is None else 0.0
+        self._mode.interrupt(self._setpoint)
+        self._aim_anew()
         return self.turning.end_tick(), self.moving.value()
+
+    def _aim_anew(self) -> None:
+        self._next_aim = inf if self._setpoint is None else 0.0
 
     def _advance(self, seconds: float) -> None:
         if seconds > 0.0:
             self.turning.advance(seconds)
             self.moving.advance(seconds)
+            self._mode.advance(seconds)
             self._next_aim -= seconds
-            self._cadence.since_change += seconds
-            self._low_pass.age += seconds
-
-    def _filter(self) -> None:
-        """Bring the low-pass up to the present."""
-        if self._setpoint is None:
-            self._low_pass.reset((self.turning.value(), self.moving.value()))
-        else:
-            self._low_pass.reset(self._low_pass.ahead(self._setpoint, 0.0))
-
-    def _aim(self) -> None:
-        hold, self._stream_hold = self._stream_hold, 0.0
-        self._next_aim = hold or inf
-        aim = self._setpoint
-        if aim is None:
-            return
-        if self._low_pass.time_constant:
-            # Aim at where the low-pass will be, so that following it adds no lag.
-            ahead = hold or 2.0 * _WAYPOINT_INTERVAL
-            aim = self._low_pass.ahead(aim, ahead)
-            if not hold and aim is not self._setpoint:
-                hold, self._next_aim = ahead, _WAYPOINT_INTERVAL
-        self.turning.aim(aim[0], hold)
-        self.moving.aim(aim[1], hold)
-        turn, move = self.turning.start_from_rest(), self.moving.start_from_rest()
-        if turn and move:
-            (self.turning if turn < move else self.moving).stretch(
-                max(turn, move) / min(turn, move)
-            )

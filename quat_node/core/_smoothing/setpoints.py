@@ -1,16 +1,19 @@
 """smooth_node's stream: the steps between a setpoint and the smoother, and around each tick."""
 
 from quat_node._algebra import IDENTITY, ZERO, Quat, Vec3, same_side
+from quat_node.core._smoothing.clutch import Clutch
 from quat_node.core._smoothing.frame_check import FrameCheck
 from quat_node.core._smoothing.measured import Measured
+from quat_node.core._smoothing.outliers import LASTING, Outliers, Verdict
 from quat_node.core._smoothing.pose import Pose, pose_of
 from quat_node.core._smoothing.pursuit import Pursuit
 from quat_node.core._smoothing.settings import SetpointSettings
+from quat_node.core._smoothing.stamps import Stamps
 from quat_node.core._smoothing.ticks import TickClock
 from quat_node.core._smoothing.watchdog import Watchdog
-from quat_node.core._stream.gate import Gate
+from quat_node.core._stream.gate import Gate, Rejected
 from quat_node.core._stream.report import Report
-from quat_node.core._stream.samples import PoseSample
+from quat_node.core._stream.samples import SECOND, PoseSample
 
 
 class SetpointStream:
@@ -20,32 +23,40 @@ class SetpointStream:
         report: Report,
         topics: tuple[str, str] = ("setpoint_in", "measured_in"),
     ) -> None:
-        self._settings = settings
         self._report = report
-        # No stamp is refused here, so the gate is never asked for the time.
+        # Stamps are not required here, so the gate is never asked for the time.
         self._gate = Gate(topics[0], report, int)
         self._frames = FrameCheck(topics[0])
+        self._stamps = Stamps(topics[0])
+        self._outliers = Outliers()
         self._measured = Measured(topics[1], report)
         self._watchdog = Watchdog()
         self._clock = TickClock(settings.rate)
         self._output: Quat = IDENTITY
-        self._starting = False
         self.reset()
+        self.configure(settings)
 
     def configure(self, settings: SetpointSettings) -> None:
         self._settings = settings
         if self._pursuit is not None:
             self._pursuit.configure(settings)
+        if settings.on_timeout == "release" and not settings.timeout:
+            self._report.warn(
+                "no_timeout", "on_timeout is release, but timeout is 0, so it never is; set timeout"
+            )
 
     def reset(self) -> None:
         """Fall silent until the next setpoint, which may be in any frame."""
         self._pursuit: Pursuit | None = None
-        self._waiting: PoseSample | None = None
-        self._frames.reset()
-        self._watchdog.reset()
+        self._clutch: Clutch | None = None
+        self._newest: PoseSample | None = None
+        # Waiting: the newest setpoint is yet to start the output. Starting: it has just done so.
+        self._waiting = self._starting = False
+        for step in (self._frames, self._stamps, self._outliers, self._watchdog):
+            step.reset()
 
     def stop(self) -> None:
-        self._waiting = None
+        self._waiting = False
         if self._pursuit is not None:
             self._pursuit.stop()
 
@@ -56,32 +67,39 @@ class SetpointStream:
             return "timed_out"
         return "holding" if self._pursuit.settled else "moving"
 
-    def add_measured(self, sample: PoseSample) -> None:
-        self._measured.add(sample)
+    def add_measured(self, sample: PoseSample, now: int) -> None:
+        self._measured.add(sample, now)
 
     def add_setpoint(self, sample: PoseSample, now: int) -> None:
         sample = self._frames.admit(self._gate.pose(sample, timed=False))
+        age = self._stamps.age(sample.stamp, now) if self._settings.mode == "track" else None
         self._watchdog.feed()
-        pursuit = self._pursuit
-        # While it still brakes after a timeout, it has no reason to start over.
-        if pursuit is None or (self._watchdog.tripped and pursuit.settled):
-            self._waiting = sample
-            self._start(sample)
+        pose = pose_of(sample)
+        if self._settings.reject_outliers:
+            self._vet(pose, now / SECOND - (age or 0.0))
+        self._newest = sample
+        if self._pursuit is None or self._watchdog.tripped:
+            self._waiting = True
+            self._start(sample, now)
         else:
-            self._watchdog.reset()
-            pursuit.set_target(*pose_of(sample), self._clock.since_tick(now))
+            target = self._clutch.apply(pose) if self._clutch else pose
+            self._pursuit.set_target(*target, self._clock.since_tick(now), age)
 
     def tick(self, now: int) -> tuple[PoseSample, Vec3, Vec3] | None:
         """Return the pose at `now`, with its linear and angular velocity."""
-        if not (seconds := self._clock.advance(now)):
+        if not (seconds := self._clock.advance(now)) or (newest := self._newest) is None:
             return None
-        stalled = self._clock.stalled
-        if self._watchdog.expired(0.0 if stalled else seconds, self._settings.timeout):
+        settings, stalled = self._settings, self._clock.stalled
+        if self._watchdog.expired(0.0 if stalled else seconds, settings.timeout):
             self._time_out()
-        if self._waiting is not None:
-            self._start(self._waiting)
+        if self._waiting:
+            self._start(newest, now)
         if (pursuit := self._pursuit) is None:
             return None
+        if self._watchdog.tripped and pursuit.settled:
+            if settings.on_timeout == "release":
+                return None
+            self._measured.compare(pursuit.pose(), newest, now, settings.max_age)
         if self._starting:
             q, position = pursuit.step(0.0)
             self._starting = False
@@ -89,31 +107,62 @@ class SetpointStream:
             q, position = pursuit.skip(seconds) if stalled else pursuit.step(seconds)
         self._output = same_side(q, self._output)
         pose = PoseSample(
-            now, self._frames.frame or "", self._settings.child_frame, self._output, position
+            now, self._frames.frame or "", settings.child_frame, self._output, position
         )
         return pose, pursuit.moving.velocity, pursuit.turning.velocity
 
+    def _vet(self, pose: Pose, seconds: float) -> None:
+        verdict = self._outliers.judge(pose, seconds)
+        if verdict is Verdict.OUTLIER:
+            raise Rejected(
+                "outlier",
+                f"{self._gate.topic} has a setpoint far off its course, which is ignored unless it "
+                f"lasts {LASTING:g} s; check its source, or turn reject_outliers off",
+            )
+        # The clutch may have gripped the outlier, which would offset all that follows.
+        if verdict is Verdict.UNSURE and self._clutch and self._newest:
+            self._clutch = Clutch(pose, self._clutch.apply(pose_of(self._newest)))
+
     def _time_out(self) -> None:
-        if self._pursuit is None and self._waiting is None:
+        if self._pursuit is None and not self._waiting:
             return
-        if not self._watchdog.tripped:
-            self._watchdog.tripped = True
-            self.stop()
-        self._report.warn(
+        self._watchdog.tripped = True
+        self._outliers.reset()
+        self.stop()
+        settings = self._settings
+        released = settings.on_timeout == "release"
+        origin = "the measured pose" if settings.start_from == "measured" else "where it is"
+        # Letting go of a clutch is no fault.
+        (self._report.info if released and settings.relative else self._report.warn)(
             "timeout",
-            f"no setpoint for {self._settings.timeout:g} s, so the output halts; the next one "
-            f"starts it again from {self._settings.start_from}",
+            f"no setpoint for {settings.timeout:g} s, so the output halts"
+            f"{' and falls silent' * released}; the next one starts it again from {origin}",
         )
 
-    def _start(self, setpoint: PoseSample) -> None:
-        if (start := self._start_pose(setpoint)) is not None:
-            self._pursuit = Pursuit(self._settings, start)
-            self._pursuit.set_target(*pose_of(setpoint))
-            self._waiting, self._watchdog.tripped, self._starting = None, False, True
+    def _start(self, setpoint: PoseSample, now: int) -> None:
+        """Start the output or take it up after a timeout, unless that must wait."""
+        settings, pursuit = self._settings, self._pursuit
+        if pursuit is not None and not pursuit.settled:
+            # It still brakes, so it has no reason to start over. A clutch grips only at rest.
+            if settings.relative:
+                return
+        elif pursuit is not None and settings.start_from != "measured":
+            self._measured.compare(pursuit.pose(), setpoint, now, settings.max_age)
+        elif (start := self._start_pose(setpoint, now)) is not None:
+            pursuit = self._pursuit = Pursuit(settings, start)
+            self._starting = True
+            self._frames.fix(setpoint.parent)
+            self._measured.note_start()
+        else:
+            return
+        pose = pose_of(setpoint)
+        self._clutch = Clutch(pose, pursuit.pose()) if settings.relative else None
+        pursuit.set_target(*(self._clutch.apply(pose) if self._clutch else pose))
+        self._waiting = self._watchdog.tripped = False
 
-    def _start_pose(self, setpoint: PoseSample) -> Pose | None:
+    def _start_pose(self, setpoint: PoseSample, now: int) -> Pose | None:
         if self._settings.start_from == "first_setpoint":
             return pose_of(setpoint)
         if self._settings.start_from == "identity":
             return IDENTITY, ZERO
-        return self._measured.start_pose(setpoint)
+        return self._measured.start_pose(setpoint, now, self._settings.max_age)

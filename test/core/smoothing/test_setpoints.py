@@ -22,6 +22,9 @@ class Stream(SetpointStream):
     def send(self, q, **fields):
         self.add_setpoint(pose(0, q, **fields), self.now)
 
+    def measure(self, sample):
+        self.add_measured(sample, self.now)
+
     def run(self, ticks, dt=0.01):
         for _ in range(ticks):
             self.now += ns(dt)
@@ -40,8 +43,8 @@ class Stream(SetpointStream):
 )
 def test_where_it_starts(start_from, yaw):
     stream = Stream(start_from=start_from)
-    stream.add_measured(pose(0, rpy(yaw=20)))
     for _ in range(2):
+        stream.measure(pose(0, rpy(yaw=20)))
         count = len(stream.outputs)
         stream.run(5)
         assert len(stream.outputs) == count
@@ -55,20 +58,20 @@ def test_it_waits_for_a_measured_pose_in_the_right_frame():
     stream = Stream(start_from="measured")
     stream.send(rpy(yaw=50), position=(1.0, 0, 0))
     assert stream.run(5) is None and "sent nothing" in stream.report.problems["no_measured"].text
-    stream.add_measured(pose(0, parent="other"))
+    stream.measure(pose(0, parent="other"))
     assert stream.run(5) is None and "'other'" in stream.report.problems["no_measured"].text
-    stream.add_measured(pose(0, position=(0.5, 0, 0)))
+    stream.measure(pose(0, position=(0.5, 0, 0)))
     assert stream.run(1).position == (0.5, 0, 0)
 
 
 def test_case_30_resumes_from_the_measured_pose():
     stream = Stream(start_from="measured", timeout=0.5)
-    stream.add_measured(pose(0))
+    stream.measure(pose(0))
     stream.send(rpy(yaw=170))
     halted = stream.run(200)
     assert 25 < degrees_between(halted.orientation, rpy()) < 32 and stream.state() == "timed_out"
     assert stream.peaks()[1] <= 4.0001
-    stream.add_measured(pose(0, rpy(pitch=40)))
+    stream.measure(pose(0, rpy(pitch=40)))
     stream.send(rpy(yaw=170))
     assert same(stream.run(1).orientation, rpy(pitch=40))
 

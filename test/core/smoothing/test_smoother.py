@@ -67,8 +67,8 @@ def ruckig_time(distance, speed, acceleration, jerk):
 
 
 @pytest.mark.parametrize("jerk", [False, True])
-def test_limits_hold_through_new_targets_and_stops(jerk):
-    for seed in range(1000):
+def test_limits_hold_through_new_targets_and_stops(jerk, sweep):
+    for seed in sweep(range(1000), 150):
         rng = np.random.default_rng(seed)
         limits, dt = random_limits(rng, jerk), uneven(rng)
         trace = Trace(
@@ -90,8 +90,8 @@ def test_limits_hold_through_new_targets_and_stops(jerk):
 
 
 @pytest.mark.parametrize("jerk", [False, True])
-def test_from_rest_takes_the_arc_in_the_best_time_and_stays(jerk):
-    for seed in range(1000):
+def test_from_rest_takes_the_arc_in_the_best_time_and_stays(jerk, sweep):
+    for seed in sweep(range(1000), 200):
         rng = np.random.default_rng(seed)
         limits, dt, start = random_limits(rng, jerk), uneven(rng), random_rotation(rng)
         trace = Trace(Smoother(start, **limits))
@@ -130,8 +130,8 @@ def test_known_jerk_limited_times(degrees, seconds):
 
 
 @pytest.mark.parametrize("lowered", NAMES[:3])
-def test_a_lowered_limit_is_approached_within_the_others(lowered):
-    for seed in range(400):
+def test_a_lowered_limit_is_approached_within_the_others(lowered, sweep):
+    for seed in sweep(range(400), 80):
         rng = np.random.default_rng(seed)
         limits, dt = random_limits(rng, jerk=lowered.endswith("jerk") or seed % 2), uneven(rng)
         trace = Trace(Smoother(**limits))
@@ -162,8 +162,8 @@ def test_a_steady_target_gives_a_steady_speed_and_no_overshoot(speed, rate, jerk
     assert overshoot < 1e-6
 
 
-def test_a_halting_stream_is_not_overshot():
-    for seed in range(1000):
+def test_a_halting_stream_is_not_overshot(sweep):
+    for seed in sweep(range(1000), 200):
         rng = np.random.default_rng(seed)
         limits, dt = random_limits(rng, seed % 2), uneven(rng)
         trace = Trace(Smoother(time_constant=0.05 * (seed % 5 == 0), **limits))
