@@ -9,10 +9,10 @@ import numpy as np
 from scipy.io import loadmat
 from scipy.spatial.transform import Rotation, Slerp
 
+from bench import DATA
 from quat_node import batch
 from quat_node.batch import Array
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 TRIALS = ("02", "07", "16", "25")
 FLIGHTS = ("B2_circle_slow_rep1", "B3_figure8_fast_rep1")
 G = 9.80665
