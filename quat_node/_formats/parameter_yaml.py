@@ -30,7 +30,19 @@ class Broken(Exception):
 
 
 def read_sections(path: Path) -> list[Section]:
-    document = _document(_text(path))
+    return sections_in(read_data(path))
+
+
+def read_data(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        data = stream.read(MAX_FILE_BYTES + 1)
+    check_size(path, len(data))
+    return data
+
+
+def sections_in(data: bytes) -> list[Section]:
+    """The nodes' marks count characters in `decoded(data)`."""
+    document = _document(decoded(data))
     sections = list(_sections(document, "", set())) if document else []
     if not sections:
         raise Broken(1, "no parameters; start with the lines `/**:` and `  ros__parameters:`")
@@ -50,10 +62,7 @@ def check_size(path: Path, size: int) -> None:
         raise UserError(f"{path} is over {MAX_FILE_BYTES} bytes; give a parameter file")
 
 
-def _text(path: Path) -> str:
-    with path.open("rb") as stream:
-        data = stream.read(MAX_FILE_BYTES + 1)
-    check_size(path, len(data))
+def decoded(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
