@@ -7,6 +7,7 @@ from typing import Any
 
 from quat_node._errors import printable
 from quat_node._formats import wire
+from quat_node._formats.imu_wire import ImuReader
 from quat_node.core._fusion.filter import AttitudeFilter
 from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._imu.settings import ImuSettings
@@ -84,4 +85,5 @@ class OfflineRun:
 
 
 def _reader(topic: Topic) -> Callable[[bytes], Any]:
-    return wire.Reader(format_of(topic), topic.name).read
+    form = format_of(topic)
+    return (ImuReader(topic.name) if form is wire.IMU else wire.Reader(form, topic.name)).read
