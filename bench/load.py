@@ -37,7 +37,8 @@ class Feed:
     lag: float = 0.0
 
 
-# The inputs and the output of each job, whose first word is its node. Aligned samples fall between two known poses.
+# The inputs and the output of each job, whose first word is its node.
+# Aligned samples fall between two known poses.
 JOBS = {
     "imu": ([Feed("imu_in", wire.IMU, _IMU)], "imu_out", wire.IMU),
     "imu aided": (

@@ -100,10 +100,10 @@ def launch_entries():
             for each in ast.walk(tree)
             if isinstance(each, ast.keyword)
         }
-        names = (*given["topics"], *given["parameters"], *common)
+        names = (*given["topics"], *NODES[command].definitions(), *common)
         yield from (f"launch {command} {name}" for name in names)
     demo = (ROOT / "launch/demo.launch.py").read_text()
-    yield from (f"launch demo {name}" for name in re.findall(r'Argument\("(\w+)"', demo))
+    yield from (f"launch demo {name}" for name in re.findall(r'Argument\(\s*"(\w+)"', demo))
 
 
 def command_entries():
@@ -159,4 +159,4 @@ def test_help_needs_no_extra(command):
 )
 def test_a_command_that_lacks_something_says_what_to_install(command):
     done = cli(*command.split(), hide=EXTRAS)
-    assert done.returncode == 2 and "pip install" in done.stderr and done.stderr.count("\n") == 1
+    assert done.returncode == 2 and "is not installed: " in done.stderr and done.stderr.count("\n") == 1

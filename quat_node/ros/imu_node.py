@@ -2,10 +2,8 @@
 
 import time
 from functools import partial
-from typing import Any
 
 from rclpy.parameter import Parameter
-from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from quat_node._errors import UserError
 from quat_node._euler import to_euler
@@ -14,8 +12,9 @@ from quat_node._formats.node_settings import ImuNodeSettings
 from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._stream.samples import ABSENT, ImuSample, VectorSample
 from quat_node.ros._input import Need
+from quat_node.ros._mount_wait import Handler, MountWait
 from quat_node.ros._node import StreamNode
-from quat_node.ros._topics import DEPTH, NO_TF, tf_message_class
+from quat_node.ros._topics import NO_TF
 
 __all__ = ["ImuNode"]
 
@@ -28,19 +27,13 @@ class ImuNode(StreamNode[ImuNodeSettings]):
 
     def _connect(self) -> None:
         settings = self._settings
-        topics = [self.resolve_topic_name(name) for name in settings.INPUTS]
-        self._pipeline = ImuPipeline(settings, self._report, self._now, topics=topics)
+        self._pipeline = ImuPipeline(settings, self._report, self._now, topics=self._input_topics())
         self._imu_out = self._output("imu_out", wire.IMU)
         self._mag_out = self._output("mag_out", wire.MAGNETIC_FIELD)
         self._rpy_out = self._output("rpy_out", wire.VECTOR, counted=False)
         self._rpy_wanted, self._rpy_checked = False, 0.0
         self._tf = self._tf_output("set world_frame") if settings.publish_tf else None
-        self._listen_to_static_frames()
-        self._input("imu_in", [wire.IMU], self._on_imu)
-        need = Need.MESSAGES if settings.use_mag else Need.NOTHING
-        self._input("mag_in", [wire.MAGNETIC_FIELD], self._on_mag, need=need)
-        if settings.use_velocity:
-            self._input("velocity_in", wire.VELOCITIES, self._pipeline.update_velocity)
+        self._open_inputs()
         self._service("tare", partial(self._tare, "full"))
         self._service("tare_heading", partial(self._tare, "heading"))
         self._service("clear_tare", self._clear_tare)
@@ -53,17 +46,22 @@ class ImuNode(StreamNode[ImuNodeSettings]):
     def _status(self) -> dict[str, str]:
         return self._pipeline.status()
 
-    def _listen_to_static_frames(self) -> None:
-        if (tf_message := tf_message_class()) is not None:
-            qos = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-            static = self.create_subscription(tf_message, "/tf_static", self._on_static, qos)
-            self._housekeeping.append(static)
-        elif self._settings.target_frame:
+    def _open_inputs(self) -> None:
+        settings, pipeline = self._settings, self._pipeline
+        listener = self._listen_to_tf(
+            pipeline.frames, eager=settings.mount_from_tf, add_static=pipeline.add_static
+        )
+        if not listener.available and settings.target_frame:
             self._report.warn("no_tf", NO_TF)
-
-    def _on_static(self, message: Any) -> None:
-        for link in wire.static_links(message):
-            self._pipeline.add_static(link)
+        handlers: list[Handler] = [self._on_imu, self._on_mag, pipeline.update_velocity]
+        if (queue := pipeline.mount_queue()) is not None:
+            handlers = list(map(MountWait(self, queue, listener).before, handlers))
+        on_imu, on_mag, on_velocity = handlers
+        self._input("imu_in", [wire.IMU], on_imu)
+        need = Need.MESSAGES if settings.use_mag else Need.NOTHING
+        self._input("mag_in", [wire.MAGNETIC_FIELD], on_mag, need=need)
+        if settings.use_velocity:
+            self._input("velocity_in", wire.VELOCITIES, on_velocity)
 
     def _on_imu(self, sample: ImuSample) -> None:
         output = self._pipeline.update(sample)

@@ -1,13 +1,14 @@
 """imu_node as a real process."""
 
+import itertools
 import json
 import subprocess
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import Vector3Stamped
+from geometry_msgs.msg import TransformStamped, Vector3Stamped
 from helpers import G, cli, imu, ns, pose, program, raw_imu, rpy, same, scipy_rotations
-from live import imu_message, put, rotation, stamp_of, stamped, wxyz, xyz
+from live import imu_message, pose_message, put, rotation, stamp_of, stamped, wxyz, xyz
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 from scipy.spatial.transform import Rotation
@@ -157,7 +158,7 @@ def test_calibrate_gyro_takes_a_resting_reading_and_refuses_a_moving_one(fast_ro
     source, outputs = fast_ros.publisher(Imu, "/imu_in"), fast_ros.record(Imu, "/imu_out")
     node = fast_ros.start("imu", source, gyro_matrix="2 0 0, 0 1 0, 0 0 1", mag_bias=[1, 0, 0])
     bias = np.array([0.01, -0.02, 0.15])
-    gyros = [bias + (np.sin(i / 5), 0, 0) for i in range(100)] + [bias] * 101
+    gyros = [np.add(bias, (np.sin(i / 5), 0, 0)) for i in range(100)] + [bias] * 101
     messages = [imu_message(raw_imu(1 + i / 40, gyro=gyro)) for i, gyro in enumerate(gyros)]
     play(fast_ros, source, messages[:100], outputs)
     answer = fast_ros.trigger(node, "calibrate_gyro")
@@ -233,3 +234,26 @@ def test_check_live_writes_a_file_that_the_node_reads_in_any_namespace(fast_ros,
     assert fast_ros.more(outputs).linear_acceleration.z == pytest.approx(G)
     done = cli("check", "--live", "/nothing")
     assert done.returncode == 2 and "/robot/imu_out" in done.stderr
+
+
+def test_a_mount_on_tf_is_followed_only_when_asked(ros):
+    source, joint = ros.publisher(Imu, "/imu_in"), ros.publisher(TFMessage, "/tf")
+    outputs = ros.record(Imu, "/imu_out")
+    ros.start("imu", source, joint, target_frame="base", mount_from_tf=True)
+    other = ros.start("imu", name="/other/imu_node", target_frame="base")
+    topics = ros.node.get_subscriber_names_and_types_by_node
+    ros.wait_for(lambda: "/tf_static" in dict(topics("imu_node", "/other")), other.name)
+    assert "/tf" not in dict(topics("imu_node", "/other"))
+
+    times = itertools.count(1)
+
+    def answered():
+        t = next(times) / 10
+        link = pose_message(pose(t, rpy(yaw=100 * t), parent="base", child="imu"), TransformStamped)
+        joint.publish(TFMessage(transforms=[link]))
+        source.publish(imu_message(imu(t - 0.05, rpy(yaw=100 * t + 25), (0, 0, np.radians(100)))))
+        return ros.spin_until(lambda: outputs, 0.1)
+
+    ros.wait_for(answered, "an output")
+    assert same(wxyz(outputs[0].orientation), rpy(yaw=30))
+    assert xyz(outputs[0].angular_velocity) == pytest.approx((0, 0, 0), abs=1e-9)

@@ -3,6 +3,7 @@
 from quat_node._algebra import cross, plus
 from quat_node.core._fusion.sample_clock import SampleClock
 from quat_node.core._imu.derivative import Derivative
+from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._imu.step import Reading, Step
 from quat_node.core._stream.samples import ABSENT
 
@@ -14,6 +15,11 @@ class RemoveLeverArm(Step):
     @property
     def needed(self) -> bool:
         return self._settings.remove_lever_arm
+
+    def configure(self, settings: ImuSettings) -> None:
+        self._settings = settings
+        # A new position must not pass for a motion.
+        self.reset()
 
     def reset(self) -> None:
         # The sensor's own grid, since a stamp's jitter would pass for angular acceleration.
@@ -33,7 +39,8 @@ class RemoveLeverArm(Step):
         steps, seconds, gap = self._clock.advance(reading.stamp)
         if gap > _MAX_GAP:
             self._derivative = Derivative()
-        rate, arm = reading.gyro, reading.mount.position
-        tangential = cross(self._derivative.update(rate, steps * seconds), arm)
-        centripetal = cross(rate, cross(rate, arm))
+        # How fast the sensor moves against the origin; that changes in the body, and turns with it.
+        relative = plus(cross(reading.gyro, reading.mount.position), reading.mount.speed)
+        tangential = self._derivative.update(relative, steps * seconds)
+        centripetal = cross(reading.gyro, relative)
         reading.acceleration = plus(reading.acceleration, plus(tangential, centripetal), -1.0)

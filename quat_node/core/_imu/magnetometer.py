@@ -33,13 +33,13 @@ class Magnetometer:
         self._gate.reset()
 
     def update(self, sample: VectorSample) -> VectorSample:
-        stamp, frame, (sent,), covariance = self._gate.vector(sample)
-        stamp = shifted(stamp, self._settings.time_offset)
+        as_sent, frame, (sent,), covariance = self._gate.vector(sample)
+        stamp = shifted(as_sent, self._settings.time_offset)
         # An exact zero is no measurement, and a bias must not make one of it.
         field = ZERO if sent == ZERO else self._calibration.apply(sent)
         if self._settings.use_mag:
             self._fuse(stamp, frame, field)
-        frame, q = self._mounts.of_magnetometer(frame)
+        frame, q = self._mounts.of_magnetometer(frame, as_sent)
         covariance = covariance and rotated(self._covariance.apply(covariance), q)
         return VectorSample(stamp, frame, (rotate(q, field),), covariance)
 

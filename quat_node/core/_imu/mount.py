@@ -27,6 +27,9 @@ _UNSET = (None, None, None)
 class Mount:
     """The sensor's way into the output frame, worked out once."""
 
+    # How a joint moves the sensor on the body: about the sensor's axes, and along the body's.
+    rate = speed = ZERO
+
     def __init__(self, frame: str, q_body_sensor: Quat, position: Vec3) -> None:
         self.frame = frame
         self.q_body_sensor = q_body_sensor
@@ -73,12 +76,16 @@ class Mounts:
         # The name as sent, so that a leading slash costs nothing next time.
         self._frame_id: str | None = None
 
-    def of(self, frame_id: str) -> Mount:
+    def of(self, frame_id: str, stamp: int) -> Mount:
         if frame_id != self._frame_id:
             self.imu_frame = self._gate.frame(frame_id)
             self._mount = self._find(self.imu_frame)
             self._frame_id = frame_id
         return self._mount
+
+    def when(self, stamp: int, latest: Mount) -> Mount:
+        """Return the IMU's mount at another input's stamp."""
+        return latest
 
     def imu_in(self, frame: str, mount: Mount) -> tuple[Quat, Vec3]:
         """Return the IMU's pose in a frame of the body; one that TF lacks is the output frame."""
@@ -97,13 +104,13 @@ class Mounts:
             return IDENTITY
         return None if self.imu_frame is None else self._tree.rotation(self.imu_frame, frame)
 
-    def of_magnetometer(self, frame: str) -> tuple[str, Quat]:
+    def of_magnetometer(self, frame: str, stamp: int) -> tuple[str, Quat]:
         """Return the magnetometer's output frame and `q_body_mag`."""
-        if self._given is not None:
+        if (q_body_imu := self._imu_in_body(stamp)) is not None:
             # Until the IMU has spoken, the parameters describe the only sensor that is known.
             q_imu_mag = IDENTITY if self.imu_frame is None else self.magnetometer_in_imu(frame)
             if q_imu_mag is not None:
-                return self._target or self.imu_frame or frame, multiply(self._given, q_imu_mag)
+                return self._target or self.imu_frame or frame, multiply(q_body_imu, q_imu_mag)
         if not self._target:
             return frame, IDENTITY
         q_body_mag = self._tree.rotation(self._target, frame or self.imu_frame or "")
@@ -114,6 +121,15 @@ class Mounts:
                 f"{frame!r}; publish that transform, or give it the IMU's frame id",
             )
         return self._target, q_body_mag
+
+    def _imu_in_body(self, stamp: int) -> Quat | None:
+        """Return the IMU's mount where the static tree does not hold it."""
+        return self._given
+
+    def _placed(self, from_tf: Vec3 | None) -> Vec3:
+        pairs = zip(self._position, from_tf or ZERO, strict=True)
+        x, y, z = (found if given is None else given for given, found in pairs)
+        return (x, y, z)
 
     def _find(self, frame: str) -> Mount:
         target = self._target or frame
@@ -132,9 +148,7 @@ class Mounts:
                 f"remove_lever_arm waits for /tf_static to place {frame!r} in {target!r}; publish "
                 "that transform, or set mount_x, mount_y and mount_z",
             )
-        from_tf = pose[1] if pose and known else ZERO
-        x, y, z = (b if a is None else a for a, b in zip(self._position, from_tf, strict=True))
-        return Mount(target, q_body_sensor, (x, y, z))
+        return Mount(target, q_body_sensor, self._placed(pose[1] if pose and known else None))
 
 
 class IntoBody(Step):
@@ -142,7 +156,8 @@ class IntoBody(Step):
         mount = reading.mount
         if not mount.turns:
             return
-        reading.gyro = transform(mount.matrix, reading.gyro)
+        gyro = reading.gyro if mount.rate is ZERO else plus(reading.gyro, mount.rate, -1.0)
+        reading.gyro = transform(mount.matrix, gyro)
         reading.acceleration = transform(mount.matrix, reading.acceleration)
         reading.gyro_covariance = mount.gyro_covariance.apply(reading.gyro_covariance)
         reading.acceleration_covariance = mount.acceleration_covariance.apply(

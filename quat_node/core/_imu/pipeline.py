@@ -1,9 +1,10 @@
 """The IMU pipeline, as the list of its steps. imu_node and the bag tools both run this object."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
-from quat_node._algebra import IDENTITY, ZERO, Vec3, same_side
-from quat_node.core._frames.static_tree import StaticTree
+from quat_node._algebra import IDENTITY, Vec3, same_side
+from quat_node.core._frames.buffer import TfBuffer
 from quat_node.core._fusion.filter import AttitudeFilter
 from quat_node.core._imu.gravity import RemoveGravity
 from quat_node.core._imu.gyro_zero import GyroZero
@@ -12,6 +13,8 @@ from quat_node.core._imu.heading_claim import UnknownHeading
 from quat_node.core._imu.lever_arm import RemoveLeverArm
 from quat_node.core._imu.magnetometer import Magnetometer
 from quat_node.core._imu.mount import IntoBody, Mounts
+from quat_node.core._imu.mount_queue import MountQueue
+from quat_node.core._imu.moving_mount import MovingMounts
 from quat_node.core._imu.placeholder import Placeholder
 from quat_node.core._imu.repair import Repair
 from quat_node.core._imu.settings import ImuSettings
@@ -53,9 +56,15 @@ class ImuPipeline:
         self._report = report
         names = (*topics, *INPUTS[len(topics) :])
         self._gate, mag_gate = (SensorGate(name, report, arrival) for name in names[:2])
-        self._tree = StaticTree(report)
+        own = settings.world_frame if settings.tf_parent == "body" else settings.target_frame
+        self.frames = TfBuffer(report, own if settings.publish_tf else "")
+        self._tree = self.frames.static
         self._halves = Halves()
-        self._mounts = Mounts(settings, report, self._gate, self._tree)
+        self._mounts = (
+            MovingMounts(settings, report, self._gate, self.frames)
+            if settings.mount_from_tf
+            else Mounts(settings, report, self._gate, self._tree)
+        )
         watch = Watch(settings, report)
         source = Source(settings, report, watch, make_filter)
         velocity_gate = Gate(names[2], report, arrival)
@@ -98,8 +107,12 @@ class ImuPipeline:
             step.reset()
 
     def add_static(self, link: PoseSample) -> None:
-        self._tree.add(link.parent, link.child, link.orientation, link.position or ZERO)
+        self.frames.add_static(link)
         self._mounts.forget()
+
+    def mount_queue(self) -> MountQueue[Any] | None:
+        """Return a queue for every input to pass first, if the mount follows /tf."""
+        return MountQueue(self._mounts) if isinstance(self._mounts, MovingMounts) else None
 
     def tare(self, kind: str) -> bool:
         """Zero the `heading` or the `full` attitude; False if there is none yet."""
@@ -118,7 +131,7 @@ class ImuPipeline:
 
     def update(self, sample: ImuSample) -> ImuSample:
         reading = self._repair.read(self._halves.join(sample))
-        reading.mount = self._mounts.of(reading.frame)
+        reading.mount = self._mounts.of(reading.frame, reading.stamp)
         reading.stamp = self._gate.stamp(reading.stamp)
         for apply in self._planned:
             apply(reading)

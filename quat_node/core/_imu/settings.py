@@ -111,6 +111,9 @@ class ImuSettings(Settings):
     mount_x: float | None = _position("x of the sensor in target_frame; unset takes it from TF")
     mount_y: float | None = _position("y of the sensor, likewise")
     mount_z: float | None = _position("z of the sensor, likewise")
+    mount_from_tf: bool = flag(
+        False, "Follow /tf too, for a mount that moves or is published there"
+    )
     remove_lever_arm: bool = flag(
         False, "Give the acceleration of target_frame's origin, not the sensor's", tunable=True
     )

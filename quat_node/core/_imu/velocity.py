@@ -1,5 +1,6 @@
 """Hands the body's velocity to fusion, with the sensor's place on that body."""
 
+from quat_node._algebra import ZERO, Quat, Vec3, cross, multiply, plus, rotate
 from quat_node.core._imu.mount import Mount, Mounts
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._imu.source import Source
@@ -44,7 +45,17 @@ class VelocityAid(Step):
                 "set orientation_source to fusion",
             )
         elif fusion := self._source.fusion:
-            if self._placed_for != (frame, last.mount):
-                self._placed_for = (frame, last.mount)
-                self._pose = self._mounts.imu_in(frame, last.mount)
-            fusion.add_velocity(stamp, sample.linear, sample.covariance, *self._pose)
+            mount = self._mounts.when(stamp, last.mount)
+            if self._placed_for != (frame, mount):
+                self._placed_for = (frame, mount)
+                self._pose = self._mounts.imu_in(frame, mount)
+            velocity = sample.linear
+            if mount.rate is not ZERO:
+                velocity = plus(velocity, _by_the_joint(mount, *self._pose))
+            fusion.add_velocity(stamp, velocity, sample.covariance, *self._pose)
+
+
+def _by_the_joint(mount: Mount, q_body_sensor: Quat, position: Vec3) -> Vec3:
+    """Fusion takes the body to turn as the gyro does; this is the speed that it then misses."""
+    speed = rotate(multiply(q_body_sensor, mount.q_sensor_body), mount.speed)
+    return plus(speed, cross(rotate(q_body_sensor, mount.rate), position), -1.0)
