@@ -159,4 +159,8 @@ def test_help_needs_no_extra(command):
 )
 def test_a_command_that_lacks_something_says_what_to_install(command):
     done = cli(*command.split(), hide=EXTRAS)
-    assert done.returncode == 2 and "is not installed: " in done.stderr and done.stderr.count("\n") == 1
+    assert (
+        done.returncode == 2
+        and "is not installed: " in done.stderr
+        and done.stderr.count("\n") == 1
+    )
