@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 
-from quat_node.core._imu.settings import ImuSettings
+from quat_node._formats.node_settings import ImuNodeSettings
 from quat_node.tools._reference import parameter_help
 
 BAG = "a ROS 2 bag folder, a bare .mcap or .db3 file, or a ROS 1 .bag"
@@ -66,4 +66,8 @@ def pipeline_parameters(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--mag-topic", help="the MagneticField topic; needed only if the bag has several"
     )
-    parser.epilog = f"imu_node parameters:\n{parameter_help(ImuSettings)}"
+    parser.add_argument(
+        "--velocity-topic",
+        help="the topic for use_velocity, which it turns on; needed only if the bag has several",
+    )
+    parser.epilog = f"imu_node parameters:\n{parameter_help(ImuNodeSettings)}"

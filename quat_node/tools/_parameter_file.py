@@ -13,19 +13,20 @@ from quat_node.core._stream.settings import SettingError, unknown_names
 from quat_node.tools._terminal import warn
 
 _ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
-_LIVE_ONLY = {*_ROS_OWN, *ImuNodeSettings.definitions()} - ImuSettings.definitions().keys()
 
 
-def load_parameters(path: Path | None, assignments: list[str]) -> dict[str, object]:
-    """Return the values that were given, each checked and converted."""
-    definitions = ImuSettings.definitions()
+def load_parameters(
+    path: Path | None, assignments: list[str], kind: type[ImuSettings] = ImuSettings
+) -> dict[str, object]:
+    """Return the given values that `kind` has, each checked and converted."""
+    definitions, known = kind.definitions(), ImuNodeSettings.definitions()
     values: dict[str, object] = {}
     unknown = []
 
     def assign(name: str, value: object) -> None:
         if name in definitions:
             values[name] = definitions[name].parse(name, value)
-        elif name.partition(".")[0] not in _LIVE_ONLY:
+        elif name not in known and name.partition(".")[0] not in _ROS_OWN:
             unknown.append(name)
 
     if path is not None:
@@ -43,7 +44,7 @@ def load_parameters(path: Path | None, assignments: list[str]) -> dict[str, obje
             raise UserError(f"-p {assignment} needs the form name:=value")
         quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
         assign(name.strip(), text[1:-1] if quoted else text)
-    for text in unknown_names(unknown, definitions):
+    for text in unknown_names(unknown, known):
         warn(text)
     return values
 

@@ -4,17 +4,23 @@ from functools import cache
 
 import numpy as np
 from helpers import KNOWN, imu
-from mcap.reader import make_reader
-from mcap_ros2.decoder import DecoderFactory
-from rosbags import rosbag1, rosbag2
-from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_typestore
 
 from quat_node import Quaternion
 from quat_node._formats import wire
 from quat_node.core._stream.samples import ImuSample, VectorSample
 
-STORE = get_typestore(Stores.ROS2_JAZZY)
+
+class _Store:
+    """Imports rosbags on first use, so that `waved` serves on a stock ROS too."""
+
+    def __getattr__(self, name):
+        from quat_node.tools._bags.definitions import typestore
+
+        setattr(self, name, value := getattr(typestore(), name))
+        return value
+
+
+STORE = _Store()
 
 
 def make(name, *fields):
@@ -41,6 +47,8 @@ def to_message(sample):
 
 def write_bag(path, topics, kind="mcap", compression=None):
     """`kind` is mcap, sqlite3 or ros1. Each sample is recorded at its stamp."""
+    from rosbags import rosbag1, rosbag2
+
     if kind == "ros1":
         writer = rosbag1.Writer(path)
         writer.chunk_threshold = 50_000
@@ -63,7 +71,21 @@ def write_bag(path, topics, kind="mcap", compression=None):
     return path
 
 
+def write_raw(path, records):
+    """Each record is a topic, its type, the time of recording and the message's bytes."""
+    from rosbags import rosbag2
+
+    with rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin.MCAP) as writer:
+        connect = cache(lambda topic, name: writer.add_connection(topic, name, typestore=STORE))
+        for topic, type_name, time, data in records:
+            writer.write(connect(topic, type_name), time, data)
+    return path
+
+
 def read_mcap(folder, topic):
+    from mcap.reader import make_reader
+    from mcap_ros2.decoder import DecoderFactory
+
     (path,) = folder.glob("*.mcap")
     with path.open("rb") as stream:
         reader = make_reader(stream, validate_crcs=True, decoder_factories=[DecoderFactory()])
@@ -73,6 +95,8 @@ def read_mcap(folder, topic):
 @cache
 def recorded(path, topic):
     """Return a real recording's messages as CDR, by rosbags alone."""
+    from rosbags.highlevel import AnyReader
+
     with AnyReader([path], default_typestore=STORE) as reader:
         wanted = [each for each in reader.connections if each.topic == topic]
         return [

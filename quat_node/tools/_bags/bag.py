@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from quat_node._errors import UserError
 from quat_node._formats import wire
+from quat_node._formats.tf_message import TfReader
+from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.samples import PoseSample
 from quat_node.tools._bags.definitions import TF_MESSAGE, typestore
 from quat_node.tools._bags.files import bag_files, open_file
@@ -131,11 +133,9 @@ class Bag:
         for topic in self.static_topics():
             for _, data in self.read(topic):
                 try:
-                    message = typestore().deserialize_cdr(data, TF_MESSAGE)
-                except Exception:
+                    yield from TfReader(topic.name).read(data)
+                except Rejected:
                     warn(f"a message of {topic.name} is malformed, and is left out")
-                    continue
-                yield from wire.static_links(message)
 
     def static_topics(self) -> list[Topic]:
         """Return /tf_static, or else the namespaced ones that some robots use in its place."""

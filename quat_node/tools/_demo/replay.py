@@ -3,8 +3,8 @@
 import sys
 import time
 from argparse import Namespace
+from collections import Counter
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 from sensor_msgs.msg import Imu, MagneticField
@@ -12,19 +12,21 @@ from sensor_msgs.msg import Imu, MagneticField
 from quat_node._algebra import rotate
 from quat_node._errors import printable
 from quat_node._formats import wire
-from quat_node.core._imu.settings import ImuSettings
+from quat_node._formats.node_settings import ImuNodeSettings
 from quat_node.core._stream.samples import SECOND, ImuSample
-from quat_node.ros._topics import tf_message_class
+from quat_node.ros._topics import message_class, tf_message_class
 from quat_node.tools._bags.bag import open_bag
 from quat_node.tools._live.node_process import NodeProcess, lossless
 from quat_node.tools._live.probe import Probe
-from quat_node.tools._parameter_file import load_parameters
 from quat_node.tools._plots.imu import ImuPlot
-from quat_node.tools._process.playback import Playback
+from quat_node.tools._process.playback import IMU, MAG, Playback, given_parameters
 from quat_node.tools._terminal import progress
 
 # At most this many messages are under way, so that no queue can overflow.
 _WINDOW = 500
+# By their places in a Playback.
+_INPUTS = ("/imu_in", "/mag_in", "/velocity_in")
+_CATCH_UP_SECONDS = 0.05
 
 
 class _Results:
@@ -50,10 +52,10 @@ class _Results:
 
 
 def replay(options: Namespace) -> int:
-    values: dict[str, Any] = load_parameters(options.params, options.param)
-    settings = ImuSettings(**values)
+    values = given_parameters(options)
+    settings = ImuNodeSettings(**values)
     given = {name: value for name, value in values.items() if value is not None}
-    parameters = given | lossless(["/imu_in", "/mag_in"], ["/imu_out", "/mag_out", "/tf"])
+    parameters = given | lossless(_INPUTS, ["/imu_out", "/mag_out", "/tf"])
     results = _Results()
     with open_bag(options.bag) as bag:
         playback = Playback(bag, options, settings)
@@ -80,31 +82,39 @@ def _play(
     playback: Playback, probe: Probe, node: NodeProcess, results: _Results, speed: float
 ) -> dict[str, str]:
     """Return the node's diagnostics once it has dealt with every message."""
-    imu, mag = probe.publisher(Imu, "/imu_in"), probe.publisher(MagneticField, "/mag_in")
+    inputs = {
+        place: probe.publisher(message_class(topic.type_name), _INPUTS[place])
+        for place, topic in enumerate(playback.topics)
+        if topic
+    }
     links = list(playback.bag.static_links())
     static = probe.publish_static(links)
     probe.listen(Imu, "/imu_out", results.on_imu, raw=True)
     probe.listen(MagneticField, "/mag_out", results.on_mag, raw=True)
     probe.listen(tf_message_class(), "/tf", results.on_tf, raw=True)
-    probe.connect(node, imu, mag, static)
+    probe.connect(node, *inputs.values(), static)
     probe.spin_until(lambda: not links or int(probe.status(node).get("static_frames", 0)), 5.0)
-    sent, first, begun = 0, None, time.monotonic()
+    sent, first, begun = Counter[int](), None, time.monotonic()
 
     def under_way() -> int:
-        return sent - results.imu - results.mag - int(probe.status(node).get("dropped", 0))
+        dealt_with = results.imu + results.mag + int(probe.status(node).get("dropped", 0))
+        return max(sent[IMU] + sent[MAG] - dealt_with, 0)
 
     with progress(playback.total, playback) as messages:
-        for recorded, data, is_imu in messages:
+        for recorded, data, place in messages:
             first = recorded if first is None else first
             if speed:
                 due = begun + (recorded - first) / SECOND / speed
                 probe.spin_until(lambda: False, due - time.monotonic())
             probe.wait_for(lambda: under_way() < _WINDOW, "imu_node to keep up")
+            if place not in (IMU, MAG):
+                # Topics queue apart, so a slow one would overtake the IMU by seconds.
+                probe.spin_until(lambda: not under_way(), _CATCH_UP_SECONDS)
             if data:
-                (imu if is_imu else mag).publish(data)
-                sent += 1
+                inputs[place].publish(data)
+                sent[place] += 1
     probe.wait_for(
-        lambda: not under_way() and int(probe.status(node).get("received", -1)) == sent,
+        lambda: not under_way() and int(probe.status(node).get("received", -1)) == sent.total(),
         "the last messages",
     )
     probe.spin_until(lambda: results.tf in (0, results.oriented), 1.0)

@@ -14,10 +14,6 @@ def add_to(parser: ArgumentParser) -> None:
     topic_and_plot(parser, "draw the result: attitude, rates, gravity residual, sample intervals")
     pipeline_parameters(parser)
     parser.add_argument(
-        "--velocity-topic",
-        help="the topic for use_velocity, which it turns on; needed only if the bag has several",
-    )
-    parser.add_argument(
         "--output-topic", default="/imu_out", help="the result's topic (%(default)s)"
     )
     parser.add_argument(

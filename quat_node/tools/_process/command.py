@@ -4,24 +4,22 @@ import re
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import Any
 
 from quat_node._errors import UserError, printable
 from quat_node._formats import wire
+from quat_node._formats.node_settings import ImuNodeSettings
 from quat_node.core._fusion.filter import AttitudeFilter
-from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.report import Problem
 from quat_node.tools._bags.bag import open_bag
 from quat_node.tools._bags.definitions import TF_MESSAGE, new_channel
 from quat_node.tools._bags.output import new_bag, refuse_existing
 from quat_node.tools._bags.storage import Record
-from quat_node.tools._parameter_file import load_parameters
 from quat_node.tools._plots.figure import check_plot_path
 from quat_node.tools._plots.imu import ImuPlot
 from quat_node.tools._process.encode import Encoder, Transform
 from quat_node.tools._process.keep import Keep
 from quat_node.tools._process.offline import OfflineRun
-from quat_node.tools._process.playback import IMU, Playback
+from quat_node.tools._process.playback import IMU, Playback, given_parameters
 from quat_node.tools._terminal import warn
 
 _TF_TOPIC = "/tf"
@@ -61,11 +59,8 @@ def run(options: Namespace) -> int:
     return 0
 
 
-def _settings(options: Namespace) -> ImuSettings:
-    values: dict[str, Any] = load_parameters(options.params, options.param)
-    if options.velocity_topic and not values.setdefault("use_velocity", True):
-        warn("--velocity-topic does nothing, since use_velocity is set to false")
-    settings = ImuSettings(**values)
+def _settings(options: Namespace) -> ImuNodeSettings:
+    settings = ImuNodeSettings(**given_parameters(options))
     if options.acausal and (settings.use_velocity or settings.fusion_filter == "builtin"):
         raise UserError(
             "--acausal is VQF's offline filter, which takes no velocity; leave it out, or add "
@@ -103,7 +98,7 @@ def _results(job: OfflineRun, encoder: Encoder, plot: ImuPlot | None) -> Iterato
         raise UserError(f"every IMU message was dropped, so nothing is written: {reasons}")
 
 
-def _solve_acausally(playback: Playback, settings: ImuSettings) -> Callable[[], AttitudeFilter]:
+def _solve_acausally(playback: Playback, settings: ImuNodeSettings) -> Callable[[], AttitudeFilter]:
     from quat_node.core._fusion.acausal import RecordingFilter
 
     recorder = RecordingFilter()

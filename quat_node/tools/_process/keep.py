@@ -2,16 +2,15 @@
 
 import heapq
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import cache
 from operator import itemgetter
 
 from quat_node._errors import UserError
-from quat_node._formats import wire
+from quat_node._formats.tf_message import TfReader
+from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.samples import ImuSample, PoseSample
 from quat_node.tools._bags.bag import Bag
 from quat_node.tools._bags.copy import Copy
-from quat_node.tools._bags.definitions import TF_MESSAGE, typestore
 from quat_node.tools._bags.mcap_writer import McapWriter
 from quat_node.tools._bags.storage import Channel, Record
 from quat_node.tools._process.encode import Transform
@@ -64,14 +63,13 @@ class Keep:
 
     def _is_free(self, topic: str, parent: str, child: str) -> bool:
         topics = [each for each in self._bag.topics if each.name == topic]
-        name = child.encode() + b"\0"
+        reader = TfReader(topic, frozenset((parent, child)))
         for _, data, _ in self._bag.play(topics):
-            links = []
-            # Decoding is slow, and a malformed message reaches no listener's tree.
-            with suppress(Exception):
-                if name in data:
-                    links = wire.static_links(typestore().deserialize_cdr(data, TF_MESSAGE))
-            for above, below in ((k.parent.lstrip("/"), k.child.lstrip("/")) for k in links):
+            try:
+                links = reader.read(data)
+            except Rejected:
+                continue
+            for _, above, below, *_ in links:
                 if below == child or (above, below) == (child, parent):
                     warn(
                         f"no TF is added: the bag's {topic} already gives {below!r} the parent "

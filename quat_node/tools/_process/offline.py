@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from quat_node._errors import printable
 from quat_node._formats import wire
 from quat_node._formats.imu_wire import ImuReader
+from quat_node._formats.node_settings import ImuNodeSettings
 from quat_node.core._fusion.filter import AttitudeFilter
 from quat_node.core._imu.pipeline import ImuPipeline
-from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.report import Problem, Report
 from quat_node.tools._bags.bag import Topic
@@ -28,7 +29,7 @@ class OfflineRun:
     def __init__(
         self,
         playback: Playback,
-        settings: ImuSettings,
+        settings: ImuNodeSettings,
         make_filter: Callable[[], AttitudeFilter] | None,
         listener: Callable[[str, Problem], None] | None = None,
     ) -> None:
@@ -45,14 +46,16 @@ class OfflineRun:
         )
         # All of these go by the input's place.
         self._readers = [topic and _reader(topic) for topic in playback.topics]
-        self._updates = [pipeline.update, pipeline.update_mag, pipeline.update_velocity]
+        self._updates: list[Any] = [pipeline.update, pipeline.update_mag, pipeline.update_velocity]
+        if settings.stamp_source == "arrival":
+            self._updates = [partial(self._restamped, update) for update in self._updates]
         self.taken: Counter[int] = Counter()
         self._drops: list[Counter[str]] = [Counter() for _ in self._topics]
         for link in playback.bag.static_links():
             self.pipeline.add_static(link)
 
     def batches(self) -> Iterator[list[Entry]]:
-        messages = self._playback.bag.play(self._playback.topics)
+        messages = iter(self._playback)
         with progress(self._playback.total) as bar:
             while batch := list(islice(messages, _BATCH)):
                 outputs = self._stage(self._stage(batch, self._readers), self._updates)
@@ -71,6 +74,9 @@ class OfflineRun:
             )
             lines += [f"{line} ({reasons})" if reasons else line] if topic else []
         return "\n".join(lines)
+
+    def _restamped(self, update: Callable[[Any], Any], sample: Any) -> Any:
+        return update(sample._replace(stamp=self._time))
 
     def _stage(self, entries: list[Entry], steps: Sequence[Any]) -> list[Entry]:
         results = []

@@ -2,28 +2,37 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from typing import Any
 
 from quat_node._formats import wire
-from quat_node.core._imu.settings import ImuSettings
+from quat_node._formats.node_settings import ImuNodeSettings
 from quat_node.tools._bags.bag import Bag, Topic
+from quat_node.tools._parameter_file import load_parameters
 from quat_node.tools._terminal import warn
 
 # An input's place in `Playback.topics`.
 IMU, MAG, VELOCITY = range(3)
-_VELOCITY_KINDS = "velocity (Odometry or Twist)"
+
+
+def given_parameters(options: Namespace) -> dict[str, Any]:
+    values = load_parameters(options.params, options.param, ImuNodeSettings)
+    if options.velocity_topic and not values.setdefault("use_velocity", True):
+        warn("--velocity-topic does nothing, since use_velocity is set to false")
+    return values
 
 
 class Playback:
-    def __init__(self, bag: Bag, options: Namespace, settings: ImuSettings) -> None:
+    def __init__(self, bag: Bag, options: Namespace, settings: ImuNodeSettings) -> None:
         self.bag = bag
         self.imu = bag.choose(wire.IMU, options.topic, "--topic")
         self.mag = _field(bag, options.mag_topic, settings)
-        self.velocity = _velocity(bag, getattr(options, "velocity_topic", None), settings)
+        self.velocity = _velocity(bag, options.velocity_topic, settings)
         self.topics = (self.imu, self.mag, self.velocity)
         self.total = sum(topic.messages for topic in self.topics if topic)
 
-    def __iter__(self) -> Iterator[tuple[int, bytes, bool]]:
-        return self.bag.read_with_field(self.imu, self.mag)
+    def __iter__(self) -> Iterator[tuple[int, bytes, int]]:
+        """Give the time of recording, the message, and its input's place."""
+        return self.bag.play(self.topics)
 
 
 def format_of(topic: Topic) -> wire.Format:
@@ -31,7 +40,7 @@ def format_of(topic: Topic) -> wire.Format:
     return next(form for form in forms if form.type_name == topic.type_name)
 
 
-def _field(bag: Bag, name: str | None, settings: ImuSettings) -> Topic | None:
+def _field(bag: Bag, name: str | None, settings: ImuNodeSettings) -> Topic | None:
     fields = bag.of_type(wire.MAGNETIC_FIELD)
     if name or len(fields) == 1 or (settings.use_mag and fields):
         return bag.choose(wire.MAGNETIC_FIELD, name, "--mag-topic")
@@ -42,10 +51,13 @@ def _field(bag: Bag, name: str | None, settings: ImuSettings) -> Topic | None:
     return None
 
 
-def _velocity(bag: Bag, name: str | None, settings: ImuSettings) -> Topic | None:
+def _velocity(bag: Bag, name: str | None, settings: ImuNodeSettings) -> Topic | None:
     if not settings.use_velocity:
         return None
-    if (found := bag.of_type(*wire.VELOCITIES)) or name:
-        return bag.choose_among(found, _VELOCITY_KINDS, name, "--velocity-topic")
-    warn(f"use_velocity is set, but the bag has no {_VELOCITY_KINDS} topic; fusion is unaided")
+    forms = [f for f in wire.VELOCITIES if settings.velocity_type in ("auto", f.short_name)]
+    kind = forms[0].short_name if len(forms) == 1 else "velocity"
+    if (found := bag.of_type(*forms)) or name:
+        return bag.choose_among(found, kind, name, "--velocity-topic")
+    kinds = " or ".join(form.short_name for form in forms)
+    warn(f"use_velocity is set, but the bag has no {kinds} topic; fusion is unaided")
     return None

@@ -13,6 +13,8 @@ from bench.recordings import broad
 from quat_node import Quaternion
 from quat_node.core._stream.samples import ABSENT, VectorSample
 
+pytestmark = pytest.mark.needs("rosbags")
+
 
 def orientation(q):
     return (q.w, q.x, q.y, q.z)
@@ -46,7 +48,10 @@ def test_mount_and_magnetometer_come_from_the_bag(tmp_path):
     assert sorted(each.name for each in out.iterdir()) == ["metadata.yaml", "oüt.mcap"]
 
 
-@pytest.mark.parametrize(("use_mag", "best"), [(False, 0.32), (True, 1.38)])
+@pytest.mark.parametrize(
+    ("use_mag", "best"), [(False, 0.32), pytest.param(True, 1.38, marks=pytest.mark.exhaustive)]
+)
+@pytest.mark.needs("vqf")
 def test_acausal_on_broad(data, tmp_path, use_mag, best):
     trial = broad("02")
     rows = np.flatnonzero(np.random.default_rng(0).random(len(trial.gyro)) > 0.02)
@@ -69,6 +74,7 @@ def test_acausal_on_broad(data, tmp_path, use_mag, best):
     assert trial.errors(rows, np.array(estimates))[use_mag] < best
 
 
+@pytest.mark.needs("vqf")
 def test_acausal_joins_the_parts_around_a_gap_and_a_change_of_rate(tmp_path):
     first = waved(1000, orientation_covariance=ABSENT)
     later = [raw_imu(200 + i / 400, rpy(60)) for i in range(1500)]
@@ -90,6 +96,7 @@ def test_it_never_overwrites_and_a_failure_leaves_nothing(tmp_path):
         (["-o", tmp_path / "out", "-p", "target_frame:=base"], "'base' and 'imu'"),
         (["-o", tmp_path / "out", "-p", "gravity:=0"], "allowed"),
         (["-o", tmp_path / "out", "--output-topic", "a b"], "allowed"),
+        (["-o", tmp_path / "out", "--acausal", "-p", "use_velocity:=true"], "takes no velocity"),
         (["-o", tmp_path / "out", "--params", tmp_path / "absent"], "No such file"),
     ]:
         done = cli("process", bag, *arguments)
