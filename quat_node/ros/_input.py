@@ -12,6 +12,7 @@ from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check
 from quat_node._formats.wire import Format, Reader
 from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.report import Report
+from quat_node.ros._middleware import hides_topics
 from quat_node.ros._topics import DEPTH, OVERRIDES, message_class, recode
 
 
@@ -75,6 +76,9 @@ class Input:
         return self._why_unconnected() or (quiet if self.need is Need.MESSAGES else None)
 
     def _why_unconnected(self) -> str | None:
+        if self.form is None and hides_topics():
+            parameter = f"{self.name.removesuffix('_in')}_type"
+            return f"the discovery server hides its type; set {parameter}, or ROS_SUPER_CLIENT=true"
         publishers = self._publishers()
         if not publishers:
             return f"it has no publisher; start one, or remap {self.name} to the right topic"

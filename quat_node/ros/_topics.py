@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import sys
 from typing import Any
 
 from rclpy.qos import QoSPolicyKind
@@ -10,8 +11,8 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 DEPTH = 100
 NO_TF = (
-    "tf2_msgs is not installed, so there is no TF; to enable it, run `python -m quat_node "
-    "setup-tf` and start the node again"
+    f"tf2_msgs is not installed, so there is no TF; to enable it, run `{sys.executable} -m "
+    "quat_node setup-tf` and start the node again"
 )
 OVERRIDES = QoSOverridingOptions(
     (

@@ -25,6 +25,7 @@ def short_name(form):
     return form.short_name
 
 
+@pytest.mark.quick_loop
 @pytest.mark.parametrize("form", wire.ORIENTATIONS, ids=short_name)
 def test_compose_takes_every_orientation_type_on_both_inputs(ros, form):
     kind = message_class(form.type_name)
@@ -41,6 +42,7 @@ def test_compose_takes_every_orientation_type_on_both_inputs(ros, form):
     assert xyz(link.transform.translation) == xyz(out.pose.position)
 
 
+@pytest.mark.quick_loop
 @pytest.mark.parametrize("form", wire.VECTORS, ids=short_name)
 def test_rotate_takes_every_vector_type(ros, form):
     kind, write = message_class(form.type_name), wire.Writer(form).write
@@ -133,6 +135,7 @@ def odometry(messages):
     return np.array(stamps), np.array(positions), scipy_rotations(q)
 
 
+@pytest.mark.exhaustive
 def test_the_huskys_acceleration_turned_by_its_own_orientation(fast_ros, data):
     samples, messages = husky(data), recorded(data / "husky" / "test1.bag", "/imu/data")
     stamps, vectors = np.array([each.stamp for each in samples]), []

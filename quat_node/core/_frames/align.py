@@ -96,10 +96,12 @@ class ChainAligner(SampleQueue[T]):
         self._chain = chain
 
     def _interpolate(self, stamp: int) -> PoseSample | None:
+        chain = self._chain
+        # The first sample of a new lap must wait for TF to begin it too.
+        new_lap = self._served - stamp > RESTART and chain.newest() - stamp > RESTART
         try:
-            return self._chain.pose(stamp) if self._chain.ready(stamp) else None
+            return chain.pose(stamp) if chain.ready(stamp) and not new_lap else None
         except Rejected:
-            # The sample may be the first of a new lap, which TF has yet to begin.
             return None
 
     def _give_up(self, stamp: int) -> PoseSample | None:
@@ -108,7 +110,7 @@ class ChainAligner(SampleQueue[T]):
         except Rejected as rejected:
             self._report.drop(rejected.reason, f"{self._sample_topic} is dropped: {rejected.text}")
             return None
-        self.held += 1
+        self.held += not self._chain.ready(stamp)
         return pose
 
 

@@ -14,7 +14,7 @@ from quat_node.core._stream.samples import SECOND, PoseSample, quickly
 Link = MovingLink | Transform
 
 # Even with no tolerance, a link is not stale while its own message is being handled.
-_MOMENT = SECOND // 10
+_MOMENT = 0.1
 
 
 @dataclass
@@ -58,11 +58,13 @@ class Chain:
     def why_stale(self, now: int) -> str | None:
         """Judge the slowest link by its last arrival, so that its stamps may be of any clock."""
         link = self.slowest()
-        if link is None or now - link.heard <= max(self.tolerance.seconds * SECOND, _MOMENT):
+        # Either way, since the clock itself may have been set back.
+        silence = 0.0 if link is None else abs(now - link.heard) / SECOND
+        if link is None or silence <= max(self.tolerance.seconds, _MOMENT):
             return None
         return (
-            f"{link.name} is stale, last heard {(now - link.heard) / SECOND:.1f} s ago; check that "
-            "its publisher still runs, or publish a fixed link on /tf_static"
+            f"{link.name} is stale, last heard {silence:.1f} s ago; check that its publisher still "
+            "runs, or publish a fixed link on /tf_static"
         )
 
     def ready(self, stamp: int) -> bool:

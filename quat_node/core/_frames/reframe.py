@@ -22,12 +22,17 @@ class Reframer:
         self._report = report
         self._topic = topic
         self._chains: dict[tuple[str, str], Chain] = {}
-        self.reset()
-
-    def reset(self) -> None:
-        """Forget the pose that waits."""
         self.waiting: tuple[PoseSample, str, int] | None = None
         self._fault = ""
+
+    def reset(self) -> None:
+        """Drop the pose that waits."""
+        if self.waiting is not None:
+            self._report.drop("wrong_frame", self._fault)
+            self.waiting = None
+        # A mistyped frame must not keep the node listening to /tf.
+        for key in [key for key, chain in self._chains.items() if chain.fault]:
+            self._buffer.release(self._chains.pop(key))
 
     def convert(self, sample: PoseSample, frame: str, now: int) -> PoseSample:
         """Return the pose in `frame`, or raise Rejected."""
@@ -52,7 +57,10 @@ class Reframer:
     def admit(self, sample: PoseSample, frame: str, now: int) -> PoseSample | None:
         """Return the pose in `frame`; or None, and it waits for `retry` until the next comes."""
         if self.waiting is not None:
-            self._report.drop("wrong_frame", self._fault)
+            if self.waiting[0].parent == sample.parent:
+                self._report.drop("wrong_frame", self._fault)
+            else:
+                self.reset()
         self.waiting = (sample, frame, now)
         return self.retry(now)
 
@@ -62,11 +70,7 @@ class Reframer:
             return None
         sample, frame, since = self.waiting
         if not 0 <= now - since <= PATIENCE:
-            self._report.drop("wrong_frame", self._fault)
-            self.waiting = None
-            # One mistyped frame must not keep the node listening to /tf.
-            if (chain := self._chains.get((frame, sample.parent))) and chain.fault:
-                self._buffer.release(self._chains.pop((frame, sample.parent)))
+            self.reset()
             return None
         try:
             sample = self.convert(sample, frame, now)

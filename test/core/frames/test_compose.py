@@ -32,7 +32,7 @@ def test_case_31_a_gimbal_command_from_a_world_target():
 
 
 @pytest.mark.parametrize(("invert_a", "invert_b"), list(itertools.product([False, True], repeat=2)))
-@pytest.mark.parametrize("size_a", [6, 3])
+@pytest.mark.parametrize("size_a", [6, pytest.param(3, marks=pytest.mark.exhaustive)])
 def test_pose_and_covariance_match_monte_carlo(invert_a, invert_b, size_a):
     rng, draws = np.random.default_rng(0), 200_000
     a = pose(
