@@ -130,19 +130,17 @@ class Bag:
         return ((time, data, not place) for time, data, place in self.play([imu, field]))
 
     def static_links(self) -> Iterator[PoseSample]:
-        for topic in self.static_topics():
+        for topic in self.transform_topics("/tf_static"):
             for _, data in self.read(topic):
                 try:
                     yield from TfReader(topic.name).read(data)
                 except Rejected:
                     warn(f"a message of {topic.name} is malformed, and is left out")
 
-    def static_topics(self) -> list[Topic]:
-        """Return /tf_static, or else the namespaced ones that some robots use in its place."""
-        found = [
-            t for t in self.topics if t.type_name == TF_MESSAGE and t.name.endswith("/tf_static")
-        ]
-        return [topic for topic in found if topic.name == "/tf_static"] or found
+    def transform_topics(self, name: str) -> list[Topic]:
+        """Return /tf or /tf_static, or else the namespaced ones that some robots use instead."""
+        found = [t for t in self.topics if t.type_name == TF_MESSAGE and t.name.endswith(name)]
+        return [topic for topic in found if topic.name == name] or found
 
     def _tell_of(self, file: Path, damage: str) -> None:
         if damage and file not in self._warned:

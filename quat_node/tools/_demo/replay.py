@@ -19,18 +19,19 @@ from quat_node.tools._bags.bag import open_bag
 from quat_node.tools._live.node_process import NodeProcess, lossless
 from quat_node.tools._live.probe import Probe
 from quat_node.tools._plots.imu import ImuPlot
-from quat_node.tools._process.playback import IMU, MAG, Playback, given_parameters
+from quat_node.tools._process.playback import IMU, MAG, TF, Playback, given_parameters
 from quat_node.tools._terminal import progress
 
 # At most this many messages are under way, so that no queue can overflow.
 _WINDOW = 500
 # By their places in a Playback.
-_INPUTS = ("/imu_in", "/mag_in", "/velocity_in")
+_INPUTS = ("/imu_in", "/mag_in", "/velocity_in", "/tf")
 _CATCH_UP_SECONDS = 0.05
 
 
 class _Results:
-    def __init__(self) -> None:
+    def __init__(self, world_frame: str) -> None:
+        self._world = world_frame.encode() + b"\0"
         self.imu = self.mag = self.tf = self.oriented = 0
         self.gravity = np.zeros(3)
         self.plot = ImuPlot()
@@ -47,8 +48,9 @@ class _Results:
     def on_mag(self, _: bytes) -> None:
         self.mag += 1
 
-    def on_tf(self, _: bytes) -> None:
-        self.tf += 1
+    def on_tf(self, data: bytes) -> None:
+        # The bag's own transforms may be played there too.
+        self.tf += self._world in data
 
 
 def replay(options: Namespace) -> int:
@@ -56,7 +58,7 @@ def replay(options: Namespace) -> int:
     settings = ImuNodeSettings(**values)
     given = {name: value for name, value in values.items() if value is not None}
     parameters = given | lossless(_INPUTS, ["/imu_out", "/mag_out", "/tf"])
-    results = _Results()
+    results = _Results(settings.world_frame)
     with open_bag(options.bag) as bag:
         playback = Playback(bag, options, settings)
         with closing(Probe("demo")) as probe, closing(NodeProcess("imu", parameters)) as node:
@@ -83,7 +85,7 @@ def _play(
 ) -> dict[str, str]:
     """Return the node's diagnostics once it has dealt with every message."""
     inputs = {
-        place: probe.publisher(message_class(topic.type_name), _INPUTS[place])
+        place: probe.publisher(message_class(topic.type_name), _INPUTS[min(place, TF)])
         for place, topic in enumerate(playback.topics)
         if topic
     }
@@ -95,6 +97,8 @@ def _play(
     probe.connect(node, *inputs.values(), static)
     probe.spin_until(lambda: not links or int(probe.status(node).get("static_frames", 0)), 5.0)
     sent, first, begun = Counter[int](), None, time.monotonic()
+    # With mount_from_tf, the node holds some samples back until the next transform.
+    may_wait = _WINDOW // 10 if playback.topics[TF:] else 0
 
     def under_way() -> int:
         dealt_with = results.imu + results.mag + int(probe.status(node).get("dropped", 0))
@@ -109,12 +113,16 @@ def _play(
             probe.wait_for(lambda: under_way() < _WINDOW, "imu_node to keep up")
             if place not in (IMU, MAG):
                 # Topics queue apart, so a slow one would overtake the IMU by seconds.
-                probe.spin_until(lambda: not under_way(), _CATCH_UP_SECONDS)
+                probe.spin_until(lambda: under_way() <= may_wait, _CATCH_UP_SECONDS)
             if data:
                 inputs[place].publish(data)
                 sent[place] += 1
     probe.wait_for(
-        lambda: not under_way() and int(probe.status(node).get("received", -1)) == sent.total(),
+        lambda: (
+            not under_way()
+            and int(probe.status(node).get("received", -1))
+            == sum(sent[place] for place in range(TF))
+        ),
         "the last messages",
     )
     probe.spin_until(lambda: results.tf in (0, results.oriented), 1.0)

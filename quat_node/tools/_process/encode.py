@@ -6,8 +6,7 @@ from quat_node._formats import wire
 from quat_node._formats.imu_wire import ImuWriter
 from quat_node.core._stream.samples import ImuSample, PoseSample
 from quat_node.tools._bags.storage import Channel, Record
-from quat_node.tools._process.offline import Entry
-from quat_node.tools._process.playback import IMU, MAG
+from quat_node.tools._process.playback import IMU, MAG, Entry
 
 Transform = Callable[[ImuSample], PoseSample | None]
 

@@ -10,8 +10,10 @@ from quat_node.tools._bags.bag import Bag, Topic
 from quat_node.tools._parameter_file import load_parameters
 from quat_node.tools._terminal import warn
 
-# An input's place in `Playback.topics`.
-IMU, MAG, VELOCITY = range(3)
+# An input's place in `Playback.topics`. All from TF on are moving transforms.
+IMU, MAG, VELOCITY, TF = range(4)
+# The time of recording, a message or sample, and its input's place.
+Entry = tuple[int, Any, int]
 
 
 def given_parameters(options: Namespace) -> dict[str, Any]:
@@ -26,18 +28,13 @@ class Playback:
         self.bag = bag
         self.imu = bag.choose(wire.IMU, options.topic, "--topic")
         self.mag = _field(bag, options.mag_topic, settings)
-        self.velocity = _velocity(bag, options.velocity_topic, settings)
-        self.topics = (self.imu, self.mag, self.velocity)
+        velocity = _velocity(bag, options.velocity_topic, settings)
+        moving = bag.transform_topics("/tf") if settings.mount_from_tf else []
+        self.topics = (self.imu, self.mag, velocity, *moving)
         self.total = sum(topic.messages for topic in self.topics if topic)
 
-    def __iter__(self) -> Iterator[tuple[int, bytes, int]]:
-        """Give the time of recording, the message, and its input's place."""
+    def __iter__(self) -> Iterator[Entry]:
         return self.bag.play(self.topics)
-
-
-def format_of(topic: Topic) -> wire.Format:
-    forms = (wire.IMU, wire.MAGNETIC_FIELD, *wire.VELOCITIES)
-    return next(form for form in forms if form.type_name == topic.type_name)
 
 
 def _field(bag: Bag, name: str | None, settings: ImuNodeSettings) -> Topic | None:
