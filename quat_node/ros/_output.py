@@ -13,6 +13,8 @@ from quat_node.core._stream.samples import PoseSample
 from quat_node.ros._internals import bytes_publisher
 from quat_node.ros._topics import DEPTH, NO_TF, OVERRIDES, message_class, tf_message_class
 
+Publish = Callable[[bytes], None]
+
 _RETRIES, _RETRY_SECONDS = 10, 0.001
 
 
@@ -20,17 +22,24 @@ class Sender:
     """Publishes bytes. A write that the middleware refuses costs one message at most.
 
     Fast DDS runs out of buffers for a moment while it resends to a subscriber that fell behind.
+    `spare` takes over from a `publish` whose signature has changed.
     """
 
-    def __init__(self, publish: Callable[[bytes], None], topic: str, report: Report) -> None:
+    def __init__(
+        self, publish: Publish, topic: str, report: Report, spare: Publish | None = None
+    ) -> None:
         self.published = 0
         self._publish = publish
+        self._spare = spare or publish
         self._topic = topic
         self._report = report
         self._published_at_loss = -1
 
     def send(self, data: bytes) -> None:
         try:
+            self._publish(data)
+        except TypeError:
+            self._publish = self._spare
             self._publish(data)
         except RuntimeError as error:
             # A refusal that lasts must not slow the node's other outputs.
@@ -54,7 +63,7 @@ class Sender:
 
 
 def sender_for(publisher: Any, report: Report) -> Sender:
-    return Sender(bytes_publisher(publisher), publisher.topic_name, report)
+    return Sender(bytes_publisher(publisher), publisher.topic_name, report, publisher.publish)
 
 
 def _publisher(node: Any, message_type: Any, name: str) -> Any:

@@ -12,6 +12,7 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from rclpy.callback_groups import CallbackGroup
 from rclpy.executors import ShutdownException, SingleThreadedExecutor
@@ -21,19 +22,21 @@ from quat_node.ros._node import StreamNode
 
 
 def spin(node: StreamNode[Any], stopping: Callable[[], bool]) -> None:
+    why = "executor is set to stock"
+    if node._settings.executor == "fast":
+        try:
+            return _TwoLoops(node).run(stopping)
+        except _internals.Changed as change:
+            why = f"this rclpy differs from those that the fast loop knows ({change})"
+    node.get_logger().info(f"using the stock executor, which takes more CPU: {why}")
     executor = SingleThreadedExecutor(context=node.context)
     executor.add_node(node)
-    missing = _internals.missing_calls()
     try:
-        if node._settings.executor == "fast" and not missing:
-            _TwoLoops(node, executor).run(stopping)
-            return
-        why = f"this rclpy lacks {', '.join(missing)}" if missing else "executor is set to stock"
-        node.get_logger().info(f"using the stock executor, which takes more CPU: {why}")
         while not stopping():
             executor.spin_once(timeout_sec=0.25)
     finally:
         executor.shutdown()
+    return None
 
 
 class _Hidden(CallbackGroup):
@@ -50,17 +53,29 @@ class _Hidden(CallbackGroup):
 
 
 class _TwoLoops:
-    def __init__(self, node: StreamNode[Any], executor: Any) -> None:
+    def __init__(self, node: StreamNode[Any]) -> None:
         self._node = node
-        self._executor = executor
+        self._executor = SingleThreadedExecutor(context=node.context)
         self._lock = threading.Lock()
         self._hidden = _Hidden()
+        self._groups: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
         self._wake = node.create_guard_condition(lambda: None, self._hidden)
         self._streams: tuple[list[Any], list[Any]] = ([], [])
         self._failure: BaseException | None = None
 
     def run(self, stopping: Callable[[], bool]) -> None:
-        self._claim_streams()
+        """However it ends, it leaves the node fit for another executor."""
+        try:
+            _internals.rehearse_next_task(self._executor)
+            self._executor.add_node(self._node)
+            self._claim_streams()
+            self._run_both(stopping)
+        finally:
+            self._executor.shutdown()
+            for entity, group in self._groups.items():
+                entity.callback_group = group
+
+    def _run_both(self, stopping: Callable[[], bool]) -> None:
         housekeeper = threading.Thread(target=self._keep_house, name="housekeeping")
         housekeeper.start()
         try:
@@ -86,7 +101,7 @@ class _TwoLoops:
     def _keep_house(self) -> None:
         try:
             while True:
-                task, _, _ = self._executor.wait_for_ready_callbacks()
+                task = _internals.next_task(self._executor)
                 with self._lock:
                     task()
                     if task.exception() is not None:
@@ -111,8 +126,9 @@ class _TwoLoops:
         )
         if (subscriptions, timers) != self._streams:
             # In Fast DDS, waiting on a subscription's QoS events also wakes for each message.
-            events = [handler for each in subscriptions for handler in each.event_handlers]
+            events = [one for each in subscriptions for one in _internals.event_handlers(each)]
             for entity in subscriptions + timers + events:
+                self._groups.setdefault(entity, entity.callback_group)
                 entity.callback_group = self._hidden
             self._streams = (subscriptions, timers)
             self._wake.trigger()
