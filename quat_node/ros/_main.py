@@ -1,7 +1,6 @@
 """One node as a process, from `rclpy.init` to a clean exit."""
 
 import os
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -24,15 +23,9 @@ def run_node(
 ) -> None:
     _middleware.set_defaults()
     files = ParameterFiles(arguments)
-    try:
+    with files.arguments_for_ros() as mended:
         # rclpy's own handlers shut the context down under a running callback.
-        rclpy.init(
-            args=[node_type._NAME, *arguments], signal_handler_options=SignalHandlerOptions.NO
-        )
-    except RuntimeError as error:
-        files.explain(str(error))
-        reason = " ".join(re.sub(r", at \S+:\d+", "", str(error)).split())
-        raise UserError(f"ROS cannot start with these arguments ({reason}); see --help") from None
+        rclpy.init(args=[node_type._NAME, *mended], signal_handler_options=SignalHandlerOptions.NO)
     try:
         try:
             node = node_type()

@@ -1,5 +1,7 @@
 """Parameter files as a live node meets them."""
 
+import shlex
+
 import pytest
 from helpers import cli, program
 from rcl_interfaces.srv import GetParameters
@@ -47,3 +49,38 @@ def test_a_parameter_file_that_misses_the_node_gives_a_warning(fast_ros, tmp_pat
     applied = value.integer_value == 3
     assert applied == (section not in ("imu_node", "/*", "/a/b"))
     assert applied != ("name the section /robot/imu_node or /**" in node.log())
+
+
+MIXED = """\ufeff# Größe
+other_node:
+  ros__parameters: {gains: [1, 0.5], names: [a, b], counts: [1, 2]}
+/**:
+  ros__parameters:
+    gyro_bias: [0.01, 0, -2e-2]
+    acceleration_bias:
+      - -1  # whole
+      - .5
+      - 0
+"""
+
+
+@pytest.mark.parametrize("piped", [False, True])
+def test_lists_may_mix_whole_and_real_numbers(fast_ros, tmp_path, piped):
+    path = tmp_path / "p.yaml"
+    path.write_text(MIXED, encoding="utf-8", newline="\r\n")
+    source = f"<(cat {path})" if piped else path
+    start = shlex.join([*program(), "imu", "--ros-args", "-p", "mag_bias:=[1, 2.5,3]"])
+    shell = ["bash", "-c", f'exec {start} --params-file {source} -- "$@"', "bash"]
+    node = fast_ros.start("imu", program=shell)
+    request = GetParameters.Request(names=["gyro_bias", "acceleration_bias", "mag_bias"])
+    values = fast_ros.call(GetParameters, f"{node.name}/get_parameters", request).values
+    lists = [list(each.double_array_value) for each in values]
+    assert lists == [[0.01, 0, -0.02], [-1, 0.5, 0], [1, 2.5, 3]]
+
+
+def test_an_error_in_a_mended_file_names_the_users_own(tmp_path):
+    path = tmp_path / "p.yaml"
+    path.write_text(MIXED + "    mag_bias: [1, x, 3]\n", encoding="utf-8")
+    done = cli("imu", "--ros-args", "--params-file", path)
+    last = done.stderr.splitlines()[-1]
+    assert done.returncode == 2 and str(path) in last and "line_num 11" in last, done.stderr
