@@ -2,11 +2,11 @@
 
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-SUPER_CLIENT = "ROS_SUPER_CLIENT"
-
+_SUPER_CLIENT = "ROS_SUPER_CLIENT"
 _SOCKET_BYTES = 1_000_000
 _WITHOUT_TRANSPORT_OPTIONS = ("humble", "iron")
 # Each has had two names, before Fast DDS 3 and since.
@@ -18,14 +18,27 @@ def set_defaults() -> None:
     """Fill in what the user has left open."""
     # A plain client of a discovery server learns only of topics that it already uses, so it could
     # never find an input's type. Without a server this does nothing.
-    os.environ[SUPER_CLIENT] = os.environ.get(SUPER_CLIENT) or "true"
+    os.environ[_SUPER_CLIENT] = os.environ.get(_SUPER_CLIENT) or "true"
     if os.environ.get("ROS_DISTRO") not in _WITHOUT_TRANSPORT_OPTIONS and not _has_profile():
         os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", _transports())
 
 
+@contextmanager
+def seeing_all_topics() -> Iterator[None]:
+    """A context whose first node is made in here sees past a discovery server, as a tool must."""
+    before = os.environ.get(_SUPER_CLIENT)
+    os.environ[_SUPER_CLIENT] = "true"
+    try:
+        yield
+    finally:
+        del os.environ[_SUPER_CLIENT]
+        if before is not None:
+            os.environ[_SUPER_CLIENT] = before
+
+
 def hides_topics() -> bool:
     """Return whether a discovery server tells this process only of topics that it uses."""
-    is_super = os.environ.get(SUPER_CLIENT, "").lower() in ("true", "1")
+    is_super = os.environ.get(_SUPER_CLIENT, "").lower() in ("true", "1")
     return bool(os.environ.get("ROS_DISCOVERY_SERVER")) and not is_super
 
 

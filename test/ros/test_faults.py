@@ -102,6 +102,7 @@ class Rig:
         self.ros.wait_for(answered, "the right answer to a good message")
 
 
+@pytest.mark.quick_loop
 @each_node
 def test_a_seeded_stream_of_faults(ros, command):
     links, rng = ros.record(TFMessage, "/tf"), np.random.default_rng(len(command))
@@ -154,6 +155,7 @@ def test_a_seeded_stream_of_faults(ros, command):
     rig.assert_handles_a_good_message()
 
 
+@pytest.mark.quick_loop
 @each_node
 def test_publishers_that_double_die_and_return_and_a_suspension(ros, command):
     # After a suspension DDS may need seconds to send a message again.
@@ -176,6 +178,7 @@ def test_publishers_that_double_die_and_return_and_a_suspension(ros, command):
     rig.assert_handles_a_good_message()
 
 
+@pytest.mark.quick_loop
 @each_node
 def test_a_clock_that_no_stamp_can_hold_is_ignored(ros, command):
     clock, reports = ros.publisher(Clock, "/clock"), ros.record(DiagnosticArray, "/diagnostics")

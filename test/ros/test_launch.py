@@ -1,5 +1,6 @@
 """Every launch file under launch_testing: its outputs, and a clean exit."""
 
+import os
 import tempfile
 import unittest
 from contextlib import closing
@@ -46,6 +47,8 @@ def generate_test_description():
             params_file=str(params),
             mount_yaw="90 deg",
             target_frame="base",
+            gravity="9",
+            gyro_bias="[0.5, 0, -1]",
         ),
         include("smooth", input="/jumpy", start_from="identity", max_angular_speed="90 deg/s"),
         include("compose", a_input="/vehicle", b_input="/target", invert_a="true", max_wait="10"),
@@ -56,7 +59,7 @@ def generate_test_description():
             max_wait="10",
             use_sim_time="true",
         ),
-        include("demo"),
+        include("demo", domain=os.environ["ROS_DOMAIN_ID"]),
         launch_testing.actions.ReadyToTest(),
     ]
     return LaunchDescription(actions), {"folder": folder}
@@ -70,7 +73,8 @@ class TestOutputs(unittest.TestCase):
     def test_imu_takes_the_file_and_the_arguments_win(self):
         out = self.answer(Imu, "/robot/imu_out", {"/raw": lambda t: imu_message(imu(t))}, bool)
         assert same(wxyz(out.orientation), rpy()) and out.header.frame_id == "base"
-        assert abs(out.linear_acceleration.z) < 1e-9 * G
+        assert out.linear_acceleration.z == pytest.approx(G - 9, abs=1e-9)
+        assert xyz(out.angular_velocity) == pytest.approx((0, -0.5, 1))
 
     def test_smooth(self):
         inputs = {"/jumpy": lambda t: pose_message(pose(t, rpy(yaw=30)))}

@@ -1,6 +1,7 @@
 """Nodes on two hosts, which are network namespaces made here, with ROS's usual discovery."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from quat_node.tools._live.node_process import NodeProcess
+from quat_node.tools._live.node_process import NodeProcess, wait_for
 
 # Both run for at most two minutes, and print the stamp of each answer.
 DRIVER = """
@@ -80,18 +81,8 @@ class Network:
         def times():
             return [int(line) / 1e9 for line in answers.read_text().split("\n")[:-1]]
 
-        self.wait_for(times)
+        wait_for(times, "the first answer", [self.node])
         return times
-
-    def wait_for(self, condition):
-        deadline = time.monotonic() + 60
-        while not condition():
-            assert time.monotonic() < deadline, self.node.log()
-            time.sleep(0.01)
-
-    def more(self, times, count):
-        wanted = len(times()) + count
-        self.wait_for(lambda: len(times()) >= wanted)
 
 
 @pytest.fixture
@@ -116,23 +107,24 @@ def test_output_resumes_after_the_link_is_cut_and_restored(network):
     ip(f"-n {LAPTOP} link set wire down")
     cut = time.time()
     # Until DDS has given up on the other host, which is the harder case.
-    network.wait_for(lambda: "silent" in node.log()[known:] and time.time() > cut + 25)
+    wait_for(lambda: "silent" in node.log()[known:] and time.time() > cut + 25, "silence", [node])
     assert max(times()) < cut
     plug_in(LAPTOP)
-    network.wait_for(lambda: max(times()) > cut + 25)
+    wait_for(lambda: max(times()) > cut + 25, "output to resume", [node])
     assert node.stop() == 0
 
 
 def test_a_subscriber_out_of_reach_does_not_stall_the_smoother(network):
     # Packets queue for each address apart, and two full queues overfill a default socket.
     ip(f"-n {LAPTOP} address add 192.0.2.3/24 dev wire")
-    network.start("smooth", rate=500)
+    node = network.start("smooth", rate=500)
     others = [network.client(ROBOT, CONTROLLER, *each) for each in ([], [REMOTE])]
     network.client(LAPTOP, CONTROLLER, REMOTE)
     # As when it leaves the Wi-Fi: the robot's own link stays up.
     ip(f"-n {LAPTOP} address flush dev wire")
     ip(f"-n {ROBOT} neighbour flush dev wire")
-    network.more(others[0], 2500)
+    wanted = len(others[0]()) + 2500
+    wait_for(lambda: len(others[0]()) >= wanted, "five seconds of output", [node])
     assert max(np.diff(times()).max() for times in others) < 0.5
 
 
@@ -140,3 +132,32 @@ def test_the_users_own_choice_of_transport_stands(network):
     node = network.start("imu", "FASTDDS_BUILTIN_TRANSPORTS=UDPv4")
     network.client(ROBOT, DRIVER)
     assert "/dev/shm/fast" not in Path(f"/proc/{node.process.pid}/maps").read_text()
+
+
+PROFILE = """<profiles xmlns="http://www.eprosima.com">
+<participant profile_name="mine" is_default_profile="true"><rtps>{}</rtps></participant>
+</profiles>"""
+SIZES = "<sendSocketBufferSize>{0}</sendSocketBufferSize>"
+SIZES += SIZES.replace("send", "listen")
+
+
+@pytest.mark.parametrize(
+    ("setting", "size"),
+    [
+        ("<name>mine</name>", 1_000_000),
+        (SIZES.format(3_000_000), 3_000_000),
+        (SIZES.format(100_000), 100_000),
+    ],
+    ids=["ours", "larger", "smaller"],
+)
+def test_a_profiles_socket_sizes_stand(network, tmp_path, setting, size):
+    profile = tmp_path / "profile.xml"
+    profile.write_text(PROFILE.format(setting))
+    names = [f"{name}_DEFAULT_PROFILES_FILE={profile}" for name in ("FASTDDS", "FASTRTPS")]
+    node = network.start("imu", *names)
+    wait_for(lambda: "silent" in node.log(), "the node", [node])
+    sockets = subprocess.check_output(["ss", "-N", ROBOT, "-uamn"], text=True)
+    for buffer, side in (("rb", "r"), ("tb", "w")):
+        most = int(Path(f"/proc/sys/net/core/{side}mem_max").read_text())
+        # The kernel doubles what it grants.
+        assert str(2 * min(size, most)) in re.findall(rf"{buffer}(\d+)", sockets), sockets

@@ -1,5 +1,6 @@
 """What every node shares, as real processes."""
 
+import os
 import signal
 import subprocess
 import time
@@ -47,6 +48,7 @@ def test_a_bad_start_gives_one_line_and_code_2(command, arguments, words):
     assert words in done.stderr
 
 
+@pytest.mark.quick_loop
 @each_node
 def test_parameters_are_described_and_silence_is_explained(ros, command):
     node, definitions = ros.start(command, executr="stock"), NODES[command].definitions()
@@ -79,6 +81,7 @@ def test_a_change_at_run_time_is_applied_whole_or_not_at_all(ros):
     assert ros.more(outputs).linear_acceleration.z == pytest.approx(0.80665)
 
 
+@pytest.mark.quick_loop
 def test_silence_names_another_type_and_an_incompatible_qos(ros):
     ros.publisher(PoseStamped, "/wrong")
     ros.publisher(Imu, "/lossy", BEST_EFFORT)
@@ -106,9 +109,9 @@ def test_the_type_is_found_when_the_publisher_starts_later(ros):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-@each_node
-def test_signals_during_start_up(command, number):
-    for library in (None, "_rclpy_pybind11", "librmw_fastrtps"):
+@pytest.mark.parametrize("library", [None, "_rclpy_pybind11", "librmw_fastrtps"])
+def test_signals_during_start_up(sweep, library, number):
+    for command in sweep(NODES, 1):
         with subprocess.Popen([*program(), command], stderr=subprocess.PIPE, text=True) as process:
             folder = Path(f"/proc/{process.pid}")
 
@@ -135,19 +138,6 @@ def test_without_tf2_msgs_or_vqf_it_publishes_and_names_the_commands(fast_ros):
     assert out.orientation_covariance[0] == -1 and out.angular_velocity.z == 3
     fast_ros.logged(node, "pip install vqf")
     assert "[ERROR]" in node.log() and "python -m quat_node setup-tf" in node.log()
-
-
-def test_it_falls_back_where_rclpy_lacks_a_call(fast_ros):
-    code = (
-        "from quat_node.ros import _internals; _internals._NEEDED['WaitSet'] = ('gone',);"
-        "import quat_node.__main__"
-    )
-    source, outputs = fast_ros.publisher(Imu, "/imu_in"), fast_ros.record(Imu, "/imu_out")
-    node = fast_ros.start("imu", source, program=[program()[0], "-c", code, "imu"])
-    source.publish(imu_message(imu()))
-    assert (
-        fast_ros.more(outputs) and "stock executor" in node.log() and "WaitSet.gone" in node.log()
-    )
 
 
 @pytest.mark.parametrize("topic", ["/imu_out", "/tf", "/diagnostics"])
@@ -196,3 +186,16 @@ def test_the_classes_work_in_a_users_own_executor(fast_ros):
         node.destroy_node()
     with pytest.raises(UserError, match="gravity"):
         ImuNode(**options, parameter_overrides=[Parameter("gravity", value=0)])
+
+
+def test_a_node_starts_no_blas_threads():
+    code = (
+        "import os; from quat_node.tools._cli import main;"
+        "main(['imu', '--ros-args', '--params-file', '/no/such/file']);"
+        "import numpy; print(len(os.listdir('/proc/self/task')))"
+    )
+    one, two = (
+        subprocess.check_output([program()[0], "-c", code], env=os.environ | asked)
+        for asked in ({"OPENBLAS_NUM_THREADS": "1"}, {"OPENBLAS_NUM_THREADS": "2"})
+    )
+    assert int(one) == int(two)

@@ -9,16 +9,20 @@ import pytest
 from geometry_msgs.msg import PoseStamped
 from helpers import pose, program, rpy, same
 from live import pose_message, rotation, stamp_of, wxyz
+from needs import lacking
 
 from quat_node.tools._live.node_process import NodeProcess
 
 LIBRARIES = glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
-pytestmark = pytest.mark.skipif(not LIBRARIES, reason="libfaketime is absent")
 
 
-@pytest.mark.parametrize("executor", ["fast", "stock"])
+@pytest.mark.parametrize("executor", ["fast", pytest.param("stock", marks=pytest.mark.exhaustive)])
 @pytest.mark.parametrize("seconds", [-3600, 3600])
-def test_the_smoother_goes_on_from_where_it_was(fast_ros, tmp_path, executor, seconds):
+def test_the_smoother_goes_on_from_where_it_was(
+    fast_ros, tmp_path, pytestconfig, executor, seconds
+):
+    if not LIBRARIES:
+        lacking(pytestconfig, "libfaketime is absent")
     offset, target = tmp_path / "offset", rpy(yaw=170)
     offset.write_text("+0")
     faked = [f"LD_PRELOAD={LIBRARIES[0]}", f"FAKETIME_TIMESTAMP_FILE={offset}"]

@@ -56,7 +56,7 @@ class Ros(Probe):
                 source.publish(make(t))
             return self.spin_until(lambda: any(map(good, outputs)), 0.2)
 
-        self.wait_for(answered, "a good output", 60)
+        self.wait_for(answered, "a good output")
         return next(filter(good, outputs))
 
     def trigger(self, node, service):

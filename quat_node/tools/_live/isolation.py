@@ -49,7 +49,7 @@ def reserve_domain() -> int:
     """
     others = [each for each in DOMAINS if str(each) != os.environ.get("ROS_DOMAIN_ID")]
     for domain in random.SystemRandom().sample(others, len(others)):
-        *used, last = range(_FIRST_PORT + _PORTS * domain, _FIRST_PORT + _PORTS * (domain + 1))
+        *used, last = ports_of(domain)
         if claim := _bind(last):
             if all(map(_is_free, used)):
                 atexit.register(claim.close)
@@ -59,6 +59,10 @@ def reserve_domain() -> int:
         f"the ROS domains {DOMAINS[0]} to {DOMAINS[-1]} are all in use on this machine; "
         "end some of the programs in them"
     )
+
+
+def ports_of(domain: int) -> range:
+    return range(_FIRST_PORT + _PORTS * domain, _FIRST_PORT + _PORTS * (domain + 1))
 
 
 def _bind(port: int) -> socket.socket | None:

@@ -6,10 +6,14 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 
 from quat_node._errors import UserError
-from quat_node.tools._live.isolation import isolate as isolate
+
+POLL_SECONDS = 0.02
+# Ample for a machine under heavy load.
+PATIENCE_SECONDS = 60.0
 
 
 def lossless(inputs: Sequence[str], outputs: Sequence[str]) -> dict[str, object]:
@@ -68,3 +72,23 @@ class NodeProcess:
     def close(self) -> None:
         self.stop()
         self._log.close()
+
+
+def wait_for(
+    condition: Callable[[], object],
+    what: str,
+    processes: Sequence[NodeProcess],
+    seconds: float = PATIENCE_SECONDS,
+    pause: Callable[[float], None] = time.sleep,
+) -> None:
+    """Wait until the condition holds; fail early if one of the processes has died."""
+    deadline = time.monotonic() + seconds
+    while True:
+        for process in processes:
+            process.check_alive()
+        if condition():
+            return
+        if time.monotonic() > deadline:
+            logs = "".join(process.log() for process in processes)
+            raise UserError(f"gave up after {seconds:g} s of waiting for {what}. {logs[-2000:]}")
+        pause(POLL_SECONDS)

@@ -14,11 +14,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from quat_node._algebra import ZERO
-from quat_node._errors import UserError
 from quat_node.core._stream.samples import PoseSample
-from quat_node.ros._middleware import SUPER_CLIENT
+from quat_node.ros._middleware import seeing_all_topics
 from quat_node.ros._topics import tf_message_class
-from quat_node.tools._live.node_process import NodeProcess
+from quat_node.tools._live.node_process import PATIENCE_SECONDS, POLL_SECONDS, NodeProcess, wait_for
 
 DEPTH = 4000
 _REPEAT_SECONDS = 3.0
@@ -27,11 +26,10 @@ _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 class Probe:
     def __init__(self, name: str) -> None:
-        # As `ros2 topic` must, to list topics from behind a discovery server.
-        os.environ[SUPER_CLIENT] = "true"
         self.context = rclpy.Context()
         rclpy.init(args=[], context=self.context, signal_handler_options=SignalHandlerOptions.NO)
-        self.node = rclpy.create_node(f"{name}_{os.getpid()}", context=self.context)
+        with seeing_all_topics():
+            self.node = rclpy.create_node(f"{name}_{os.getpid()}", context=self.context)
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
         self._watched: list[NodeProcess] = []
@@ -83,20 +81,14 @@ class Probe:
         while not condition():
             if (left := deadline - time.monotonic()) <= 0.0:
                 return False
-            self.executor.spin_once(timeout_sec=min(left, 0.02))
+            self.executor.spin_once(timeout_sec=min(left, POLL_SECONDS))
         return True
 
-    def wait_for(self, condition: Callable[[], object], what: str, seconds: float = 30.0) -> None:
+    def wait_for(
+        self, condition: Callable[[], object], what: str, seconds: float = PATIENCE_SECONDS
+    ) -> None:
         """Spin until the condition holds; fail early if a connected node has died."""
-
-        def done() -> object:
-            for process in self._watched:
-                process.check_alive()
-            return condition()
-
-        if not self.spin_until(done, seconds):
-            logs = "".join(process.log() for process in self._watched)
-            raise UserError(f"gave up after {seconds:g} s of waiting for {what}. {logs[-2000:]}")
+        wait_for(condition, what, self._watched, seconds, self.executor.spin_once)
 
     def call(self, service_type: Any, name: str, request: Any = None) -> Any:
         """The request must be safe to repeat: DDS drops an answer to a client it has yet to see."""

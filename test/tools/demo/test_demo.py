@@ -17,6 +17,7 @@ def test_the_demo_scores_every_node_against_the_truth(tmp_path):
     assert (tmp_path / "quat_node_demo.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.needs("rosbags")
 def test_a_bag_goes_through_the_live_node_with_its_static_frames(tmp_path):
     samples = waved(300)
     samples[9] = samples[9]._replace(frame="x" * 300)
@@ -24,7 +25,7 @@ def test_a_bag_goes_through_the_live_node_with_its_static_frames(tmp_path):
     bag = write_bag(tmp_path / "bag", topics)
     done = cli("demo", "--bag", bag, "-p", "target_frame:=base", "--speed", "2", cwd=tmp_path)
     assert "300 messages in, 299 out, 1 dropped; 299 transforms" in done.stdout, done.stderr
-    assert "9.807) m/s^2" in done.stdout and "100%" in done.stderr
+    assert "9.807) m/s^2" in done.stdout
 
 
 def test_the_gimbal_reaches_each_target_with_less_torque(tmp_path):

@@ -15,8 +15,7 @@ from quat_node.tools._live import isolation
 @pytest.fixture
 def domains(monkeypatch):
     """Three free domains, whose ports are moved out of the way of every real run."""
-    block = isolation.reserve_domain()
-    first = isolation._FIRST_PORT + isolation._PORTS * block + 100
+    first = isolation.ports_of(isolation.reserve_domain())[100]
     monkeypatch.setattr(isolation, "_FIRST_PORT", first)
     monkeypatch.setattr(isolation, "_PORTS", 10)
     monkeypatch.setattr(isolation, "DOMAINS", range(3))
@@ -57,5 +56,5 @@ def test_the_users_domain_and_one_with_a_live_node_are_passed_over(domains, monk
 
 
 def test_a_real_node_shows_in_its_domains_ports(fast_ros):
-    first = isolation._FIRST_PORT + isolation._PORTS * int(os.environ["ROS_DOMAIN_ID"])
-    assert not all(map(isolation._is_free, range(first, first + isolation._PORTS - 1)))
+    *used, _ = isolation.ports_of(int(os.environ["ROS_DOMAIN_ID"]))
+    assert not all(map(isolation._is_free, used))
