@@ -21,6 +21,7 @@ NODES = {
 _TOOLS = {
     "demo": "run the real nodes on a simulated robot, or on a recording",
     "check": "say what is wrong with an IMU stream, and write the repair",
+    "calibrate": "measure an IMU's biases, scales, iron, mount and delay",
     "process": "run imu_node's pipeline over a bag",
     "setup-tf": "generate tf2_msgs for the ROS wheels, which enables TF",
 }

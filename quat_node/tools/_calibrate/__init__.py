@@ -1,0 +1,1 @@
+"""`calibrate`: one recording in, a parameter file out."""

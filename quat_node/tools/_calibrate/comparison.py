@@ -1,0 +1,155 @@
+"""A recording against its reference: the rotation between them, the gyro's matrix, the delay."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from quat_node.batch import Array
+from quat_node.tools._calibrate import alignment, fitting, gravity
+from quat_node.tools._calibrate.alignment import OFFSET, STRETCH, TURN
+from quat_node.tools._calibrate.fitting import lengths
+from quat_node.tools._calibrate.gyro_path import GyroPath
+from quat_node.tools._calibrate.results import (
+    CONFIRMED,
+    MEASURED,
+    Correction,
+    Residual,
+    Result,
+    Undetermined,
+    left_alone,
+)
+from quat_node.tools._calibrate.series import Series
+from quat_node.tools._calibrate.streams import Reference, Streams
+from quat_node.tools._calibrate.turns import MATTERS
+from quat_node.tools._calibrate.units import MAX_SCALE_ERROR, USE_CHECK
+
+_KNOWN_OFFSET, _KNOWN_SCALE = 0.01, 0.006
+# Another IMU is trusted only as far as a good data sheet goes.
+_OTHER_IMU = 0.015
+# Two sensors on one board point the same way to about this.
+_SQUARE = np.radians(0.5)
+
+
+class Comparison:
+    """`rotation` takes the driver's axes to the reference's, once the gyro has its matrix."""
+
+    def __init__(self, streams: Streams, reference: Reference, *, fits_gyro: bool) -> None:
+        self.streams, self.reference = streams, reference
+        self.found = found = alignment.align(streams.gyro, reference)
+        ratio = 3.0 / np.trace(found.stretch)
+        # Wheels slip, so a reference that only yaws is no ruler even for that axis.
+        if abs(ratio - 1.0) > MAX_SCALE_ERROR and len(found.axes) > 1:
+            raise Undetermined(f"The gyro reads {ratio:.3g} times the reference. {USE_CHECK}.")
+        self._path = GyroPath(found.in_reference(streams.gyro))
+        self._acceleration = streams.acceleration.values @ found.rotation.T
+        self.rotation, self._matrix = found.rotation, np.eye(3)
+        # A stretch that differs between axes may hide a turn of its own size.
+        self.rotation_stddev = float(np.hypot(found.fit.stddev[TURN].max(), found.unevenness / 4.0))
+        ways = found.rotation.T @ alignment.ways_for(found.axes)[3:] @ found.rotation
+        self._stddev = fitting.entry_stddev(found.fit.covariance[STRETCH, STRETCH], ways)
+        self._shows_gyro = len(found.axes) == 3 and self._stddev.max() < _KNOWN_SCALE
+        if fits_gyro and self._shows_gyro:
+            self._fit_gyro(ways)
+        if reference.integrated and len(found.axes) > 1 and not self._changes_gyro:
+            self.rotation = found.best_rigid()
+
+    def gyro_matrix(self) -> Result:
+        if not self._shows_gyro:
+            raise Undetermined("Turn the body briskly about all three axes.")
+        uncertainty = {"gyro_matrix": self._stddev.ravel()}
+        residual = self.residual(matrix=np.eye(3))
+        if self._changes_gyro:
+            correction = Correction(self._matrix)
+            parameters, note = self.streams.parameters("gyro", correction), "From the reference."
+            corrections = {"gyro": correction}
+            return Result(
+                "gyro_matrix", MEASURED, parameters, uncertainty, residual, note, "", corrections
+            )
+        if (
+            self.reference.integrated
+            and (apart := np.abs(self.found.stretch - np.eye(3)).max()) > MATTERS
+        ):
+            raise Undetermined(f"The two gyros differ by {apart:.1%}, which may be either's fault.")
+        return left_alone("gyro_matrix", uncertainty, residual, "")
+
+    def time_offset(self) -> Result:
+        found, given = self.found, self.streams.settings.time_offset
+        stddev = float(found.fit.stddev[OFFSET])
+        if stddev > _KNOWN_OFFSET:
+            raise Undetermined(
+                f"The offset is uncertain by {1e3 * stddev:.0f} ms. Turn the body back and forth "
+                "faster."
+            )
+        lead = self._lead()
+        note = (
+            f"The gyro itself lags by {-1e3 * (given + found.offset):.1f} ms. Fusion takes each "
+            f"rate as the mean over the step before it, which makes up {1e3 * lead:.1f} ms of that."
+        )
+        change = found.offset + lead
+        differs = abs(change) > max(2.0 * stddev, 1e-5)
+        return Result(
+            "time_offset",
+            MEASURED if differs else CONFIRMED,
+            {"time_offset": given + change * differs},
+            {"time_offset": stddev},
+            self.residual(offset=-lead),
+            note if lead else "",
+        )
+
+    def residual(
+        self,
+        rotation: Array | None = None,
+        matrix: Array | None = None,
+        offset: float | None = None,
+    ) -> Residual:
+        """`before` has the given part as it was, and every other part as it was found."""
+        gyro, found = self.streams.gyro, self.found
+        whole = self.rotation if rotation is None else rotation
+        best = self.rotation.T @ found.rotation @ found.stretch
+        whole = whole @ (best if matrix is None else matrix)
+        bias = np.linalg.solve(found.rotation @ found.stretch, found.bias)
+        path = GyroPath(Series(gyro.times, (gyro.values - bias) @ whole.T))
+        errors = found.pairs.errors(path, found.offset if offset is None else offset)
+        before, after = (np.degrees(lengths(each)) for each in (errors, found.fit.held_out()))
+        return Residual("a quarter second's turn", "deg", before, after)
+
+    @property
+    def _changes_gyro(self) -> bool:
+        return bool((self._matrix != np.eye(3)).any())
+
+    def _fit_gyro(self, ways: Array) -> None:
+        found, other_imu = self.found, self.reference.integrated
+        change = (found.stretch - np.eye(3)).ravel()
+        amounts = change @ np.linalg.pinv(ways.reshape(-1, 9))
+        if (
+            np.abs(change).max() > (_OTHER_IMU if other_imu else MATTERS)
+            and fitting.is_significant(amounts, found.fit.covariance[STRETCH, STRETCH])
+            and self.residual(matrix=np.eye(3)).falls_below(1.0)
+        ):
+            self._matrix = found.stretch
+        if other_imu:
+            return
+        # The node takes its tilt from the accelerometer, so the mount must be that one's.
+        poses = self.reference.attitudes.shifted(-found.offset)
+        fit = gravity.fit_to_reference(self._path, self._acceleration, poses)
+        if fit is None or (stddev := float(fit.stddev[TURN].max())) > 0.5 * _SQUARE:
+            return
+        least = 0.0 if self._changes_gyro else _SQUARE
+        if fit.differs_from_zero(TURN) and lengths(fit.values[TURN]) > least:
+            self.rotation = Rotation.from_rotvec(fit.values[TURN]).as_matrix() @ found.rotation
+            self._matrix = self.rotation.T @ found.rotation @ self._matrix
+            self._stddev = np.hypot(self._stddev, stddev * (1.0 - np.eye(3)))
+        self.rotation_stddev = max(stddev, float(found.fit.stddev[TURN].max()))
+
+    def _lead(self) -> float:
+        """Return how long after the instant that its gyro describes a sample should be stamped.
+
+        Fusion takes a rate as the mean over the step before it, and so runs half a step ahead of
+        the gyro. An accelerometer may show for certain that the rates are instants, or means.
+        """
+        if self.reference.integrated:
+            return 0.0
+        half_step = 0.5 * self.streams.gyro.period
+        lead, stddev = gravity.accelerometer_lead(self._path, self._acceleration)
+        if stddev < half_step / 3.0:
+            return half_step * (lead > 0.5 * half_step)
+        return half_step * self.streams.fuses

@@ -1,0 +1,84 @@
+"""What the accelerometer shows in motion, once the gyro has taken the turning out of it.
+
+Over a few seconds a body's own acceleration averages to nearly nothing, and gravity remains.
+"""
+
+import numpy as np
+from scipy.signal import fftconvolve
+from scipy.spatial.transform import Rotation
+
+from quat_node.batch import Array
+from quat_node.tools._calibrate import fitting
+from quat_node.tools._calibrate.fitting import Fit, cross_matrix
+from quat_node.tools._calibrate.gyro_path import GyroPath, spread_by_turning
+from quat_node.tools._calibrate.series import Series
+
+_WINDOW = 4.0
+_MAX_ROWS, _MIN_ROWS = 1500, 100
+_WAYS = np.concatenate([fitting.TURNS, fitting.SHAPES])
+# The accelerometer's turn, shape, bias and lead, and gravity itself.
+_PRIOR = np.array([*[0.03] * 3, *[0.02] * 5, *[0.5] * 3, 0.01, *[1.0] * 3])
+
+
+def _averaged(values: Array, period: float, seconds: float) -> Array:
+    window = np.hanning(int(seconds / period) | 1)
+    shaped = (window / window.sum()).reshape(-1, *[1] * (values.ndim - 1))
+    return np.asarray(fftconvolve(values, shaped, "same", axes=0))
+
+
+def _middles(path: GyroPath, times: Array, seconds: float) -> fitting.Rows:
+    rows = spread_by_turning(path.gyro, times, _MAX_ROWS)
+    return rows[path.gyro.covers(times[rows] - seconds / 2, times[rows] + seconds / 2)]
+
+
+def fit_to_reference(path: GyroPath, acceleration: Array, poses: Series) -> Fit | None:
+    """Fit the accelerometer so that gravity stands still in the reference's world.
+
+    All three are in the reference's axes and on the gyro's clock. None if there is too little.
+    """
+    rows = _middles(path, poses.times, _WINDOW)
+    if len(rows) < _MIN_ROWS:
+        return None
+    times, gyro, attitudes = poses.times[rows], path.gyro, path.matrices()
+    nearest = np.searchsorted(gyro.times, times)
+    to_world = (Rotation.from_quat(poses.values[rows]) * path.at(times).inv()).as_matrix()
+
+    def in_world(factor: Array) -> Array:
+        means = _averaged(attitudes * factor[:, None, None], gyro.period, _WINDOW)
+        return np.asarray(to_world @ means[nearest])
+
+    by_entry = np.stack([in_world(each) for each in acceleration.T], axis=-1)
+    gravity = np.einsum("nwii->nw", by_entry)
+    columns = [
+        np.einsum("nwij,aij->nwa", by_entry, _WAYS),
+        -in_world(np.ones(len(gyro))),
+        sum(
+            in_world(each)[..., [k]] for k, each in enumerate(np.cross(gyro.values, acceleration).T)
+        ),
+        np.broadcast_to(-np.eye(3), (len(rows), 3, 3)),
+    ]
+    model = fitting.linear(gravity - np.median(gravity, axis=0), np.concatenate(columns, axis=2))
+    return fitting.fit(model, _PRIOR, 1e-3)
+
+
+def accelerometer_lead(path: GyroPath, acceleration: Array) -> tuple[float, float]:
+    """Return the seconds by which the acceleration is ahead of the gyro, and their deviation."""
+    gyro, seconds = path.gyro, 2.0
+    rows = _middles(path, gyro.times, seconds)
+    if len(rows) < _MIN_ROWS:
+        return 0.0, np.inf
+    attitudes, rate = path.matrices(), gyro.smoothed(0.05).values
+    spin = cross_matrix(rate)
+    lever = spin @ spin + cross_matrix(np.gradient(rate, gyro.times, axis=0))
+
+    def quick(columns: Array) -> Array:
+        """Turn into the path's world, and take away what changes slowly there, as gravity does."""
+        turned = attitudes @ columns
+        return np.asarray((turned - _averaged(turned, gyro.period, seconds))[rows])
+
+    steady = Series(gyro.times, acceleration).smoothed(0.05).values[..., None]
+    jacobian = np.concatenate([quick(spin @ steady), quick(lever), quick(np.eye(3))], axis=2)
+    # Beside the lead, the sensor's distance from the centre of turning and its bias are unknown.
+    prior = np.array([0.1, *[1.0] * 6])
+    result = fitting.fit(fitting.linear(quick(steady)[..., 0], jacobian), prior, 1e-4)
+    return float(result.values[0]), float(result.stddev[0])
