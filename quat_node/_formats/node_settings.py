@@ -1,5 +1,6 @@
 """Each node's topics and parameters, readable without ROS."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -48,6 +49,11 @@ class NodeSettings(Settings):
         """Return the parent and the child if TF gives that input, or else nothing."""
         return str(getattr(self, f"{name.removesuffix('_in')}_frames", "")).split()
 
+    @property
+    def tf_tolerance(self) -> float | None:
+        """Return how stale a link of TF may be, if `max_age` sets that."""
+        return getattr(self, "max_age", None)
+
 
 @dataclass(frozen=True, kw_only=True)
 class ImuNodeSettings(NodeSettings, ImuSettings):
@@ -66,6 +72,10 @@ class SmoothNodeSettings(NodeSettings, SetpointSettings):
     measured_type: str = _type_of("measured_in", ORIENTATIONS)
     setpoint_frames: str = _frames_for("setpoint_in")
     measured_frames: str = _frames_for("measured_in")
+
+    @property
+    def tf_tolerance(self) -> float:
+        return self.max_age or math.inf
 
 
 @dataclass(frozen=True, kw_only=True)

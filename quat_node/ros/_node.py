@@ -126,7 +126,7 @@ class StreamNode(Node, Generic[S]):
         return self._tf_listener
 
     def _tune_tf(self) -> None:
-        max_age = getattr(self._settings, "max_age", None)
+        max_age = self._settings.tf_tolerance
         if self._tf_listener is not None and max_age is not None:
             tolerance = self._tf_listener.buffer.tolerance
             tolerance.seconds, tolerance.parameter = max_age, "max_age"

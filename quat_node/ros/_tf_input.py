@@ -52,7 +52,7 @@ class TfInput:
     def why_silent(self) -> str | None:
         if (slowest := self._chain.slowest()) is None:
             return self._chain.fault or None
-        return self._chain.why_stale(self._node._now()) or (
+        return self._chain.why_stale(self._node._now(), longest=1.0) or (
             f"the stamps of {slowest.name} do not advance; fix its publisher, or set stamp_source "
             "to arrival"
         )

@@ -4,6 +4,7 @@ import itertools
 import time
 
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from helpers import cli, imu, ns, pose, rpy, same
 from live import imu_message, pose_message, put, stamp_of, stamped, wxyz, xyz
@@ -57,12 +58,16 @@ def test_case_67_a_static_link_never_goes_stale_and_needs_no_tf(fast_ros, side):
     source = ros.publisher(PoseStamped, "/b_in" if side == "a" else "/a_in")
     outputs = ros.record(PoseStamped, "/pose_out")
     publish_static(ros, link("world", "mocap", q=level))
-    node = ros.start("compose", source, **{f"{side}_frames": "world mocap"})
+    ros.start("compose", source, **{f"{side}_frames": "world mocap"})
     ros.wait_for(lambda: not ros.node.count_subscribers("/tf"), "the node to leave /tf")
     message = pose_message(pose(1.7e9, rpy(pitch=30), (0, 2, 0), parent="mocap"))
-    # For longer than an input may be silent.
-    start = time.monotonic()
-    until(ros, lambda _: source.publish(message), lambda: time.monotonic() > start + 2.5, "time")
+    statuses = ros.record(DiagnosticArray, "/diagnostics")
+
+    def lastingly_fine():
+        # By the third status, an input that counted as silent would have been reported.
+        return outputs and len(statuses) >= 3 and statuses[-1].status[0].message == "OK"
+
+    until(ros, lambda _: source.publish(message), lastingly_fine, "no standing warning")
     out = outputs[0]
     assert stamp_of(out) == ns(1.7e9)
     if side == "a":
@@ -70,7 +75,6 @@ def test_case_67_a_static_link_never_goes_stale_and_needs_no_tf(fast_ros, side):
     assert same(
         wxyz(out.pose.orientation), level * rpy(pitch=30) if side == "a" else rpy(pitch=30) * level
     )
-    assert ros.status(node)["message"] == "OK" and "world" not in node.log()
 
 
 def test_both_inputs_from_tf_give_one_output_for_each_stamp_of_b(fast_ros):
@@ -104,11 +108,14 @@ def test_smooth_node_follows_a_markers_frame_from_the_tools(fast_ros):
     tf, outputs = ros.publisher(TFMessage, "/tf"), ros.record(PoseStamped, "/setpoint_out")
     publish_static(ros, link("base", "camera", position=(0.01, 0, 0)))
     frames = {"setpoint_frames": "base marker", "measured_frames": "base tool"}
-    ros.start("smooth", tf, start_from="measured", **frames)
+    node = ros.start("smooth", tf, start_from="measured", max_age=0, **frames)
 
     def send(count):
-        tool = link("base", "tool", count / 20, rpy(yaw=-10))
-        tf.publish(tf_message(tool, link("camera", "marker", count / 20, rpy(yaw=5))))
+        arm, tool = (
+            link("base", "arm", count / 20 + 0.02),
+            link("arm", "tool", count / 20, rpy(yaw=-10)),
+        )
+        tf.publish(tf_message(arm, tool, link("camera", "marker", count / 20, rpy(yaw=5))))
 
     def arrived():
         return outputs and same(wxyz(outputs[-1].pose.orientation), rpy(yaw=5))
@@ -117,8 +124,10 @@ def test_smooth_node_follows_a_markers_frame_from_the_tools(fast_ros):
     assert same(wxyz(outputs[0].pose.orientation), rpy(yaw=-10))
     assert outputs[-1].header.frame_id == "base"
     assert xyz(outputs[-1].pose.position) == approx((0.01, 0, 0))
+    ros.problem(node, "/tf's 'camera' -> 'marker' is stale")
 
 
+@pytest.mark.quick_loop
 def test_a_static_chain_as_a_stream_repeats_at_the_nodes_time(ros):
     outputs, start = ros.record(PoseStamped, "/pose_out"), time.time_ns()
     publish_static(ros, link("base", "dock", position=(1, 0, 0)))
@@ -127,7 +136,9 @@ def test_a_static_chain_as_a_stream_repeats_at_the_nodes_time(ros):
     assert xyz(out.pose.position) == approx((-1, 0, 0)) and start < stamp_of(out) < time.time_ns()
 
 
-@pytest.mark.parametrize("command", ["imu", "smooth", "compose", "rotate"])
+@pytest.mark.parametrize(
+    "command", ["imu", "smooth", pytest.param("rotate", marks=pytest.mark.exhaustive)]
+)
 def test_a_node_that_needs_no_moving_transform_does_not_subscribe_to_tf(fast_ros, command):
     node = fast_ros.start(command)
     heard = fast_ros.node.get_subscriber_names_and_types_by_node

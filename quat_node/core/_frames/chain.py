@@ -1,5 +1,6 @@
 """The pose of one frame in another, through the links that join them."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -55,12 +56,12 @@ class Chain:
         """Return the last stamp that every moving link has reached; 0 if there is none."""
         return min(map(_newest, self._moving), default=0)
 
-    def why_stale(self, now: int) -> str | None:
+    def why_stale(self, now: int, longest: float = math.inf) -> str | None:
         """Judge the slowest link by its last arrival, so that its stamps may be of any clock."""
         link = self.slowest()
         # Either way, since the clock itself may have been set back.
         silence = 0.0 if link is None else abs(now - link.heard) / SECOND
-        if link is None or silence <= max(self.tolerance.seconds, _MOMENT):
+        if link is None or silence <= max(min(self.tolerance.seconds, longest), _MOMENT):
             return None
         return (
             f"{link.name} is stale, last heard {silence:.1f} s ago; check that its publisher still "
