@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from quat_node._algebra import Mat3, Quat, Vec3
+from quat_node._algebra import ZERO, Mat3, Quat, Vec3
 
 
 class AttitudeFilter(Protocol):
@@ -20,6 +20,9 @@ class AttitudeFilter(Protocol):
     def level_again(self) -> None:
         """Find tilt and magnetic heading afresh, as at the start; keep the rest."""
 
+    def set_attitude(self, q: Quat) -> None:
+        """Go on from `q`, which a rest has proved, and find the magnetic heading afresh."""
+
     def attitude(self) -> Quat:
         """Return the attitude in ENU; without a field, the heading starts near zero."""
 
@@ -32,8 +35,8 @@ class AttitudeFilter(Protocol):
     def bias(self) -> Vec3:
         """Return the gyro's bias."""
 
-    def set_bias(self, bias: Vec3, stddev: float) -> None:
-        """Replace the gyro's bias and its uncertainty."""
+    def set_bias(self, bias: Vec3, stddev: float, open_part: Vec3 = ZERO) -> None:
+        """Replace the gyro's bias and its uncertainty, which gains `open_part` along that axis."""
 
     def learn_bias(self, on: bool) -> None:
         """While off, only `set_bias` changes the bias."""

@@ -1,73 +1,88 @@
-"""Attitude from gyro, acceleration and magnetometer: a filter, fed evenly from an uneven stream."""
+"""Attitude from gyro, acceleration and their aids: a filter, fed evenly from an uneven stream."""
 
-from __future__ import annotations
-
-from collections import deque
 from collections.abc import Callable
-from math import hypot, radians
+from math import hypot, radians, sqrt
 
-from quat_node._algebra import (
-    ZERO,
-    Mat3,
-    Quat,
-    Vec3,
-    from_rotation_vector,
-    lerp,
-    rotate,
-    vector_angle,
-)
+from quat_node._algebra import ZERO, Mat3, Quat, Vec3, lerp, rotate, vector_angle
+from quat_node.core._fusion.bias_keeper import BiasKeeper
+from quat_node.core._fusion.compass import Compass
+from quat_node.core._fusion.field_queue import FieldQueue
 from quat_node.core._fusion.filter import AttitudeFilter
 from quat_node.core._fusion.sample_clock import SampleClock
+from quat_node.core._fusion.strain import Bend, Push
+from quat_node.core._fusion.velocity_queue import VelocityQueue
+from quat_node.core._imu.rest import RestDetector
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._stream.report import Report
-from quat_node.core._stream.samples import SECOND, diagonal
+from quat_node.core._stream.samples import UNKNOWN
 
 MAX_STEPS = 32
 # Beyond any sensor's range; such a value would spoil the filter for many seconds.
 _MAX_RATE, _MAX_ACCELERATION = 200.0, 4000.0
+_UNSETTLED_TILT, _SETTLING_SECONDS = radians(10.0), 3.0
+# A claimed tilt error that is worth a warning, once it has lasted and the motion explains it.
+_DEFEATED, _PUSHED, _DEFEATED_SECONDS = radians(2.0), radians(1.0), 2.0
+# How long a velocity may stay away at the start, and how long one that moves rules out a rest.
+_PATIENCE_SECONDS, _MOVED_SECONDS = 5.0, 1.5
 
-# Standard deviations; docs/fusion.md says where they come from.
-UNSETTLED_TILT, UNKNOWN_HEADING = radians(10.0), 1e3
-_SETTLING_SECONDS, _FIELD_SECONDS = 3.0, 5.0
 
+def _chosen_filter(settings: ImuSettings) -> tuple[str, AttitudeFilter]:
+    wanted = settings.fusion_filter
+    if wanted == "vqf" or (wanted == "auto" and not settings.use_velocity):
+        try:
+            from quat_node.core._fusion.vqf_filter import VqfFilter
+        except ImportError:
+            if wanted == "vqf":
+                raise
+        else:
+            return "vqf", VqfFilter()
+    from quat_node.core._fusion.builtin.filter import BuiltinFilter
 
-def _chosen_filter() -> AttitudeFilter:
-    from quat_node.core._fusion.vqf_filter import VqfFilter
-
-    return VqfFilter()
+    return "builtin", BuiltinFilter()
 
 
 class Fusion:
-    """One attitude a sample, at once: nothing waits for the rate or for the magnetometer."""
+    """One attitude a sample, at once: nothing waits for the rate or for an aid.
+
+    All but the filter's step is done once a block of the rest detector, four times a second.
+    """
 
     def __init__(
         self,
-        settings: ImuSettings | AttitudeFilter,
-        report: Report | None = None,
+        settings: ImuSettings,
+        report: Report,
         make_filter: Callable[[], AttitudeFilter] | None = None,
     ) -> None:
-        if isinstance(settings, ImuSettings):
-            self._filter = (make_filter or _chosen_filter)()
-        else:
-            self._filter, settings = settings, ImuSettings()
-        self._report = report or Report()
-        self.configure(settings)
+        self._report = report
+        self._name, self._filter = (
+            ("vqf", make_filter()) if make_filter else _chosen_filter(settings)
+        )
         self._clock = SampleClock()
+        self._fields, self._velocities = FieldQueue(), VelocityQueue()
+        self._rest, self._compass = RestDetector(), Compass()
+        self._bend, self._push = Bend(), Push()
+        self._bias = BiasKeeper(self._filter, self._compass)
         self._gyro = self._acceleration = ZERO
-        self._fields: deque[tuple[int, Vec3]] = deque(maxlen=1000)
-        self._stamp = 0
-        self._time = 0.0
+        self._time = self._trusted_at = 0.0
         self._settled_at = _SETTLING_SECONDS
-        self._field_time = -2.0 * _FIELD_SECONDS
-        self._field_count = 0
-        self._field_period = 0.0
+        self._started, self._look_due = False, True
+        # The filter's covariance from which `_covariance` was made; None when that is outdated.
+        self._claimed: Mat3 | None = None
+        self._covariance = UNKNOWN
+        self.configure(settings)
 
     def configure(self, settings: ImuSettings) -> None:
-        self._settings = settings
+        self._settings, self._claimed = settings, None
+        self._filter.learn_bias(settings.estimate_gyro_bias)
 
     def zero_bias(self) -> None:
         """From now on, the gyro is known to be free of bias."""
-        self._filter.set_bias(ZERO, radians(0.03))
+        self._rest.reset()
+        self._bias.zero()
+
+    def add_field(self, stamp: int, field: Vec3) -> None:
+        """Keep a magnetometer sample, in the IMU's axes, until the IMU reaches its stamp."""
+        self._fields.add(stamp, field)
 
     def add_velocity(
         self,
@@ -78,13 +93,7 @@ class Fusion:
         p_body_sensor: Vec3,
     ) -> None:
         """Take the velocity of the body's origin in its own axes, and the sensor's pose there."""
-        age = max((self._stamp - stamp) / SECOND, 0.0)
-        self._filter.add_velocity(age, velocity, covariance, q_body_sensor, p_body_sensor)
-
-    def add_field(self, stamp: int, field: Vec3) -> None:
-        """Keep a magnetometer sample, in the IMU's axes, until the IMU reaches its stamp."""
-        if hypot(*field) > 1e-12:
-            self._fields.append((stamp, field))
+        self._velocities.waiting.append((stamp, velocity, covariance, q_body_sensor, p_body_sensor))
 
     def update(self, stamp: int, gyro: Vec3, acceleration: Vec3) -> tuple[Quat, Mat3]:
         """Return the attitude, and its covariance about the world's axes."""
@@ -95,53 +104,64 @@ class Fusion:
         estimator, clock = self._filter, self._clock
         steps, seconds, gap = clock.advance(stamp)
         if not 0.97 < clock.period / estimator.period < 1.03:
-            estimator.retime(clock.period, self._field_period or clock.period)
-        if gap > 0.2 and gap > 4.0 * clock.period and self._has_moved(acceleration):
+            estimator.retime(clock.period, self._fields.period or clock.period)
+        self._time += steps * seconds
+        if not self._started:
+            self._start(gyro, acceleration)
+        elif gap > 0.2 and gap > 4.0 * clock.period and self._has_moved(acceleration):
             self._bridge(steps, seconds, gyro, acceleration)
             estimator.level_again()
-            self._settled_at = self._time + steps * seconds + _SETTLING_SECONDS
-            estimator.step(gyro, acceleration, 0.0)
+            self._start(gyro, acceleration)
         elif steps == 1:
             estimator.step(gyro, acceleration, seconds)
         else:
             self._bridge(steps, seconds, gyro, acceleration)
         self._gyro, self._acceleration = gyro, acceleration
-        self._time += steps * seconds
-        if self._fields:
+        if self._velocities.waiting:
+            self._velocities.deliver(stamp, self._time, estimator)
+        if self._rest.add(steps * seconds, gyro, acceleration):
+            self._review()
+        if self._fields.waiting:
             self._use_field(stamp)
-        self._stamp = stamp
-        covariance = estimator.covariance()
-        if not self.settled:
-            covariance = diagonal(UNSETTLED_TILT**2, UNSETTLED_TILT**2, covariance[8])
-        if not self.heading_known:
-            xx, xy, _, _, yy = covariance[:5]
-            covariance = (xx, xy, 0.0, xy, yy, 0.0, 0.0, 0.0, UNKNOWN_HEADING**2)
-        return estimator.attitude(), covariance
+        if (claimed := estimator.covariance()) is not self._claimed:
+            self._claimed, self._covariance = claimed, self._widened(claimed)
+        return estimator.attitude(), self._covariance
 
     @property
     def settled(self) -> bool:
         return self._time >= self._settled_at
 
     @property
-    def heading_known(self) -> bool:
-        return self._time - self._field_time < _FIELD_SECONDS
+    def has_field(self) -> bool:
+        return self._fields.count > 0
 
     @property
-    def has_field(self) -> bool:
-        return self._field_count > 0
+    def heading_known(self) -> bool:
+        return self._fields.is_fresh(self._time) and self._compass.health.usable
 
     def bias(self) -> Vec3:
         return self._filter.bias()
 
     def status(self) -> dict[str, str]:
-        disturbed = str(self._filter.field_disturbed()).lower()
+        disturbed = self._filter.field_disturbed() or not self._compass.health.usable
         return {
+            "fusion_filter": self._name,
             "fusion_rate": f"{1.0 / self._clock.period:.2f}",
             "lost_samples": str(max(self._clock.lost, 0)),
             "gyro_bias": " ".join(f"{value:.6f}" for value in self.bias()),
-            "at_rest": str(getattr(self._filter, "at_rest", bool)()).lower(),
-            "magnetic_disturbance": disturbed if self.has_field else "unknown",
+            "at_rest": str(self._bias.steady.at_rest).lower(),
+            "magnetic_disturbance": str(disturbed).lower() if self.has_field else "unknown",
+            "velocity_aided": str(self._filter.aided()).lower(),
         }
+
+    def _start(self, gyro: Vec3, acceleration: Vec3) -> None:
+        """Level the filter by this sample."""
+        self._filter.step(gyro, acceleration, 0.0)
+        self._started, self._claimed = True, None
+        self._settled_at = self._time + _SETTLING_SECONDS
+        self._rest.reset()
+        self._compass.start(self._settled_at)
+        self._bias.start(self._time)
 
     def _bridge(self, steps: int, seconds: float, gyro: Vec3, acceleration: Vec3) -> None:
         """Stand in for lost samples by linear interpolation, in bounded work."""
@@ -160,26 +180,57 @@ class Fusion:
         return min(changed, vector_angle(up, (0.0, 0.0, 1.0))) > radians(5.0)
 
     def _use_field(self, stamp: int) -> None:
-        period = self._clock.period
-        due = None
-        # One that is over a second ahead is on another clock, and counts as current.
-        while self._fields and not 0.5 * period * SECOND < self._fields[0][0] - stamp < SECOND:
-            due = self._fields.popleft()
-        if due is None:
+        estimator, fields = self._filter, self._fields
+        field = fields.take(stamp, self._time, self._clock.period, self._gyro)
+        if field is None:
             return
-        field_stamp, field = due
-        age = period * round((stamp - field_stamp) / SECOND / period)
-        if 0.0 < age < 0.5:
-            x, y, z = self._gyro
-            field = rotate(from_rotation_vector((-age * x, -age * y, -age * z)), field)
-        self._learn_field_period()
-        self._filter.add_field(field)
+        if fields.period and not 0.85 < fields.period / estimator.mag_period < 1.15:
+            estimator.retime(estimator.period, fields.period)
+        estimator.add_field(field)
+        if self._look_due:
+            self._look_due, self._claimed = False, None
+            known = self._bias.steady.known is not None or not self._settings.estimate_gyro_bias
+            self._compass.look(self._time, estimator, field, self._gyro, known)
+            if problem := self._compass.health.problem:
+                self._report.warn("mag_uncalibrated", problem)
 
-    def _learn_field_period(self) -> None:
-        interval, self._field_time = self._time - self._field_time, self._time
-        if interval < _FIELD_SECONDS:
-            weight = 1.0 / min(max(self._field_count, 1), 200)
-            self._field_period += weight * (max(interval, self._clock.period) - self._field_period)
-            if not 0.85 < self._field_period / self._filter.mag_period < 1.15:
-                self._filter.retime(self._filter.period, self._field_period)
-        self._field_count += 1
+    def _review(self) -> None:
+        rest, settings, time = self._rest, self._settings, self._time
+        reading = rest.reading if time - self._velocities.moved_at > _MOVED_SECONDS else None
+        self._bias.review(settings, time, rest.block_seconds, reading)
+        block = (rest.block_seconds, self._filter.without_field(), rest.gyro, rest.acceleration)
+        self._bend.add(*block, self._bias.steady.known, settings.gravity)
+        self._push.add(*block)
+        self._look_due, self._claimed = True, None
+        self._advise()
+
+    def _advise(self) -> None:
+        """Say what is wrong with the velocity, or that one is needed."""
+        if self._settings.use_velocity:
+            problem = self._filter.velocity_problem()
+            if not (problem or self._velocities.heard) and self._time > _PATIENCE_SECONDS:
+                problem = "use_velocity is set, but no velocity has come; check velocity_in"
+            if problem:
+                self._report.warn("velocity", problem)
+            return
+        doubt = sqrt(self._covariance[0] + self._covariance[4])
+        if doubt < _DEFEATED or max(self._push.lean, self._bend.lean) < _PUSHED or not self.settled:
+            self._trusted_at = self._time
+        elif self._time - self._trusted_at > _DEFEATED_SECONDS:
+            self._report.warn(
+                "needs_velocity",
+                f"the tilt may be {doubt / radians(1.0):.0f} degrees off, since the motion's "
+                "acceleration passes for gravity; set use_velocity, with odometry on velocity_in",
+            )
+
+    def _widened(self, claimed: Mat3) -> Mat3:
+        """Add to a filter's covariance what the filter cannot know."""
+        xx, xy, xz, _, yy, yz, _, _, zz = claimed
+        least = 0.0 if self._filter.aided() else 0.5 * self._bend.lean**2
+        if not self.settled:
+            least = max(least, _UNSETTLED_TILT**2)
+        if self.heading_known:
+            zz += self._compass.variance
+        else:
+            xz, yz, zz = 0.0, 0.0, self._settings.unknown_heading_stddev**2
+        return (max(xx, least), xy, xz, xy, max(yy, least), yz, xz, yz, zz)

@@ -42,6 +42,9 @@ class SampleClock:
         interval = (stamp - last) / SECOND
         if not 0.0 <= interval <= MAX_GAP and not 0.0 < interval < 1.5 * self.period:
             self._offset = self._slip = 0.0
+            if not self._locked:
+                # The stamps so far were on another clock, which may have had no grid at all.
+                self._intervals = []
             return 1, self.period if self._locked else 0.0, abs(interval)
         intervals = self._intervals
         intervals.append(interval)

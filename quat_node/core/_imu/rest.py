@@ -25,10 +25,10 @@ _SHORT, _LONG = 6, 20
 _FLOOR = np.array([radians(0.15), 0.025])
 # Rough ground shakes both sensors beyond this. Telling it from an engine takes the long window,
 # and a gyro that rocks by about a tenth of a degree a block at most.
-_SHAKEN, _ROCKING = np.array([radians(0.2), 0.06]), radians(0.45)
+_SHAKEN, _ROCKING = np.array([radians(0.2), 0.06]), radians(0.5)
 _CEILING = np.array([radians(1.0), 0.5])
 # Data sheets allow up to 20 degrees a second on each axis; a few is usual.
-MAX_BIAS, _USUAL_BIAS = radians(40.0), radians(3.5)
+MAX_BIAS, USUAL_BIAS = radians(40.0), radians(3.5)
 # A bias points anywhere, so its vertical part is seldom more than this times its level part.
 VERTICAL_TO_LEVEL = 2.5
 # How far one gyro's bias differs between the rests of one recording.
@@ -76,7 +76,7 @@ class Reading(NamedTuple):
 
     def could_be_bias(self) -> bool:
         """Tell whether the gyro's reading, in itself, is more like a bias than like a turn."""
-        limit = max(_USUAL_BIAS, VERTICAL_TO_LEVEL * hypot(*self.level))
+        limit = max(USUAL_BIAS, VERTICAL_TO_LEVEL * hypot(*self.level))
         return abs(self.vertical) <= limit and hypot(*self.gyro) <= MAX_BIAS
 
 
@@ -210,8 +210,8 @@ def _extended(old: Reading, window: Reading, seconds: float) -> Reading:
     ):
         return window
     total = old.seconds + seconds
-    # Remembers half a minute, since a bias drifts.
-    weight = seconds / min(total, max(30.0, 2.0 * seconds))
+    # A bias wanders, so a longer mean than this is no better.
+    weight = seconds / min(total, max(10.0, 2.0 * seconds))
     shrink = sqrt(min(window.seconds * weight / seconds, 1.0))
     return Reading(
         lerp(old.gyro, window.gyro, weight),

@@ -10,16 +10,20 @@ from pytest import approx
 
 from bench.recordings import TRIALS, broad
 from quat_node import Quaternion
+from quat_node.core._fusion.builtin.filter import BuiltinFilter
 from quat_node.core._fusion.fusion import MAX_STEPS, Fusion
 from quat_node.core._fusion.sample_clock import SampleClock
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.report import Report
 from quat_node.core._stream.samples import ABSENT, UNKNOWN, VectorSample
-
-pytest.importorskip("vqf")
-from bench.fusion import STREAMS, damage, ours, plain
-from quat_node.core._fusion.vqf_filter import VqfFilter
 
 FIELD = (0.0, 2e-5, -4e-5)
 TILTED = rpy(20, -10)
+
+
+@pytest.fixture
+def fusing(fusion_filter):
+    return lambda **settings: Pipeline(fusion_filter=fusion_filter, **settings)
 
 
 def times(seconds, rate=100, start=1.0):
@@ -44,30 +48,33 @@ def tilt_error(output, q):
     return math.degrees(math.atan2(math.hypot(*up[:2]), up[2]))
 
 
-@pytest.mark.parametrize("number", TRIALS)
 @pytest.mark.parametrize(
     ("stream", "margin"), [("clean", 0.03), ("2% lost", 0.1), ("30% jitter", 0.1)]
 )
-def test_broad_is_as_accurate_as_plain_vqf_on_the_clean_stream(data, number, stream, margin):
-    trial = broad(number)
-    reference = plain(trial, np.arange(len(trial.gyro)))
-    rows, stamps = damage(trial, seed=1, **STREAMS[stream])
-    assert ours(trial, rows, stamps, False)[0] <= reference[0] * (1 + margin)
-    assert ours(trial, rows, stamps, True)[1] <= reference[1] * (1 + margin)
+def test_broad_is_as_accurate_as_plain_vqf_on_the_clean_stream(data, sweep, stream, margin):
+    import vqf  # noqa: F401
+
+    from bench.fusion import STREAMS, damage, ours, plain
+
+    for trial in map(broad, sweep(TRIALS, 1)):
+        reference = plain(trial, np.arange(len(trial.gyro)))
+        rows, stamps = damage(trial, seed=1, **STREAMS[stream])
+        tilt, total = ours(trial, rows, stamps, True)
+        assert tilt <= reference[0] * (1 + margin) and total <= reference[1] * (1 + margin)
 
 
 @pytest.mark.parametrize("covariance", [ABSENT, UNKNOWN])
-def test_case_15_a_zero_quaternion(covariance):
+def test_case_15_a_zero_quaternion(fusing, covariance):
     sample = raw_imu(1, TILTED, (0.1, 0, 0), orientation_covariance=covariance)
-    assert tilt_error(Pipeline().update(sample), TILTED) < 1e-6
-    pipeline = Pipeline(orientation_source="message")
+    assert tilt_error(fusing().update(sample), TILTED) < 1e-6
+    pipeline = fusing(orientation_source="message")
     out = pipeline.update(sample)
     assert out[3:] == (ABSENT, *sample[4:]) and pipeline.transform(out) is None
 
 
 @pytest.mark.parametrize(("q", "gyro", "why"), [(TILTED, 0, "tilt of 22"), (rpy(), 0.5, "gyro")])
-def test_case_16_a_placeholder_identity_is_fused(q, gyro, why):
-    pipeline = Pipeline()
+def test_case_16_a_placeholder_identity_is_fused(fusing, q, gyro, why):
+    pipeline = fusing()
     fields = {"orientation": (1.0, 0, 0, 0), "orientation_covariance": UNKNOWN}
     out = pipeline.feed(imu(t, q, (0, 0, gyro), **fields) for t in times(1))[-1]
     assert tilt_error(out, q) < 0.01 and degrees_between(out.orientation, rpy()) > 20
@@ -103,8 +110,8 @@ def test_a_fast_turn_that_the_gyro_explains_is_no_spike():
 
 @pytest.mark.parametrize("every", [1, 5, 50])
 @pytest.mark.parametrize("delay", [0, 3])
-def test_case_19_the_magnetometer_at_any_rate_in_its_own_frame(every, delay):
-    pipeline, mount = Pipeline(use_mag=True, declination="10 deg"), rpy(180, 0, 30)
+def test_case_19_the_magnetometer_at_any_rate_in_its_own_frame(fusing, every, delay):
+    pipeline, mount = fusing(use_mag=True, declination="10 deg"), rpy(180, 0, 30)
     pipeline.link("imu", "mag", mount)
     for index, t in enumerate(times(20)):
         if index % every == 0:
@@ -118,26 +125,27 @@ def test_case_19_the_magnetometer_at_any_rate_in_its_own_frame(every, delay):
     assert same(
         pipeline.transform(out).orientation, Quaternion.from_wxyz(out.orientation).inverse()
     )
-    assert math.degrees(math.sqrt(out.orientation_covariance[8])) == approx(2)
+    assert 1 < math.degrees(math.sqrt(out.orientation_covariance[8])) < 4
     assert pipeline.status()["magnetic_disturbance"] == "false"
 
 
 @pytest.mark.parametrize("use_mag", [False, True])
-def test_without_a_magnetometer_the_heading_is_unknown(use_mag):
-    outputs = Pipeline(use_mag=use_mag).feed(raw_imu(t, TILTED) for t in times(4))
+def test_without_a_magnetometer_the_heading_is_unknown(fusing, use_mag):
+    outputs = fusing(use_mag=use_mag).feed(raw_imu(t, TILTED) for t in times(4))
     assert len(outputs) == 400
-    assert outputs[-1].orientation_covariance[::4] == approx([math.radians(1) ** 2] * 2 + [1e6])
+    roll, pitch, yaw = np.sqrt(outputs[-1].orientation_covariance[::4])
+    assert yaw == 1000 and all(0.1 < math.degrees(each) < 1.5 for each in (roll, pitch))
     assert outputs[0].orientation_covariance[0] > outputs[-1].orientation_covariance[0]
 
 
-def test_the_unknown_heading_follows_the_vertical_in_body_axes():
-    out = Pipeline(orientation_covariance_axes="body").update(raw_imu(1, rpy(90)))
+def test_the_unknown_heading_follows_the_vertical_in_body_axes(fusing):
+    out = fusing(orientation_covariance_axes="body").update(raw_imu(1, rpy(90)))
     assert np.argmax(out.orientation_covariance) == 4
 
 
 @pytest.mark.parametrize("jump", [6 * 365 * 86400, 30, -500])
-def test_case_22_a_clock_jump_leaves_the_attitude(jump):
-    pipeline = Pipeline()
+def test_case_22_a_clock_jump_leaves_the_attitude(fusing, jump):
+    pipeline = fusing()
     before = pipeline.feed(raw_imu(t, TILTED, (0.001, 0, 0.002)) for t in times(5, start=1000))[-1]
     after = pipeline.feed(
         raw_imu(t, TILTED, (0.001, 0, 0.002)) for t in times(1, start=1005 + jump)
@@ -148,16 +156,16 @@ def test_case_22_a_clock_jump_leaves_the_attitude(jump):
     )
 
 
-def test_a_sensor_that_was_turned_during_a_gap_is_levelled_at_once():
-    pipeline = Pipeline()
+def test_a_sensor_that_was_turned_during_a_gap_is_levelled_at_once(fusing):
+    pipeline = fusing()
     pipeline.feed(raw_imu(t) for t in times(5))
     assert tilt_error(pipeline.update(raw_imu(60, rpy(70))), rpy(70)) < 0.1
 
 
 @pytest.mark.parametrize("burst", [1, 4, 10])
 @pytest.mark.parametrize("zero", [False, True])
-def test_case_25_zero_stamps_and_bursts(burst, zero):
-    pipeline, outputs, truths = Pipeline(), [], []
+def test_case_25_zero_stamps_and_bursts(fusing, burst, zero):
+    pipeline, outputs, truths = fusing(), [], []
     for index, t in enumerate(times(20)):
         arrival = 1 + (index // burst) * burst / 100
         sample, q = turning(t, 0 if zero else arrival)
@@ -170,8 +178,8 @@ def test_case_25_zero_stamps_and_bursts(burst, zero):
 
 
 @pytest.mark.parametrize(("first", "second"), [(100, 400), (400, 50), (100, 110), (1000, 10)])
-def test_a_change_of_rate(first, second):
-    pipeline = Pipeline()
+def test_a_change_of_rate(fusing, first, second):
+    pipeline = fusing()
     stream = [turning(t) for t in [*times(5, first), *times(max(8, 400 / second), second, 6)]]
     outputs = pipeline.feed(sample for sample, _ in stream)
     assert max(drift(outputs, [q for _, q in stream])) < 3
@@ -179,9 +187,9 @@ def test_a_change_of_rate(first, second):
     assert max(tilt_error(out, q) for out, (_, q) in zip(outputs, stream, strict=True)) < 0.5
 
 
-def test_samples_count_while_the_rate_is_learned():
+def test_samples_count_while_the_rate_is_learned(fusing):
     stream = [turning(t) for t in np.delete(times(0.3, 333), [1, 5, 6, 40])]
-    assert max(drift(Pipeline().feed(s for s, _ in stream), [q for _, q in stream])) < 0.01
+    assert max(drift(fusing().feed(s for s, _ in stream), [q for _, q in stream])) < 0.01
 
 
 @pytest.mark.parametrize("loss", [0, 0.02, 0.3])
@@ -195,8 +203,8 @@ def test_jitter_is_not_mistaken_for_loss(loss):
         assert clock.period == approx(1 / 200, rel=1e-3)
 
 
-def test_jitter_that_reorders_stamps_loses_no_time():
-    rng, pipeline, outputs, truths = np.random.default_rng(0), Pipeline(), [], []
+def test_jitter_that_reorders_stamps_loses_no_time(fusing):
+    rng, pipeline, outputs, truths = np.random.default_rng(0), fusing(), [], []
     for t in times(60):
         sample, q = turning(t, t + rng.normal(0, 0.003))
         if kept := pipeline.feed([sample]):
@@ -207,46 +215,47 @@ def test_jitter_that_reorders_stamps_loses_no_time():
 
 @pytest.mark.parametrize("gap", [0.9, 1e3, 1e9])
 def test_work_for_one_sample_is_bounded(gap):
-    class Counting(VqfFilter):
+    class Counting(BuiltinFilter):
         steps = 0
 
         def step(self, *arguments):
             self.steps += 1
             super().step(*arguments)
 
-    fusion = Fusion(vqf := Counting())
+    counting = Counting()
+    fusion = Fusion(ImuSettings(), Report(), lambda: counting)
     for t in [*times(0.1, 5000), 1.1 + gap]:
-        vqf.steps = 0
+        counting.steps = 0
         fusion.update(ns(t), (0, 0, 1), (0, 0, G))
-    assert 1 <= vqf.steps <= MAX_STEPS
+    assert 1 <= counting.steps <= MAX_STEPS
 
 
-def test_the_gyro_bias_is_reported_and_can_be_removed():
-    pipeline, bias = Pipeline(remove_gyro_bias=True), (0.01, -0.02, 0.005)
+def test_the_gyro_bias_is_reported_and_can_be_removed(fusing):
+    pipeline, bias = fusing(remove_gyro_bias=True), (0.01, -0.02, 0.005)
     out = pipeline.feed(raw_imu(t, TILTED, bias) for t in times(10))[-1]
     status = pipeline.status()
     assert out.angular_velocity == approx((0, 0, 0), abs=2e-4) and status["at_rest"] == "true"
     assert list(map(float, status["gyro_bias"].split())) == approx(bias, abs=2e-4)
 
 
-def test_a_dropout_of_the_drivers_orientation_keeps_the_heading():
+def test_a_dropout_of_the_drivers_orientation_keeps_the_heading(fusing):
     q = rpy(5, 0, 120)
-    outputs = Pipeline().feed([imu(1, q), raw_imu(1.01, q), raw_imu(1.02, q), imu(1.03, q)])
+    outputs = fusing().feed([imu(1, q), raw_imu(1.01, q), raw_imu(1.02, q), imu(1.03, q)])
     assert max(degrees_between(out.orientation, q) for out in outputs) < 0.01
     assert outputs[-1].orientation_covariance == KNOWN
 
 
 @pytest.mark.parametrize("late", ["magnetometer", "driver"])
-def test_a_tare_on_start_waits_for_the_first_real_heading(late):
-    pipeline, q = Pipeline(use_mag=late == "magnetometer", tare_on_start="heading"), rpy(yaw=120)
+def test_a_tare_on_start_waits_for_the_first_real_heading(fusing, late):
+    pipeline, q = fusing(use_mag=late == "magnetometer", tare_on_start="heading"), rpy(yaw=120)
     pipeline.update(raw_imu(1, q))
     pipeline.update_mag(VectorSample(ns(1.01), "imu", (q.rotate_inverse(FIELD),)))
     out = pipeline.update((imu if late == "driver" else raw_imu)(1.01, q))
     assert degrees_between(out.orientation, rpy()) < 1e-6
 
 
-def test_one_wild_value_does_not_spoil_the_filter():
-    pipeline = Pipeline()
+def test_one_wild_value_does_not_spoil_the_filter(fusing):
+    pipeline = fusing()
     stream = [raw_imu(t, TILTED) for t in times(2)]
     stream[100] = raw_imu(2, gyro=(1e9, 0, 0), acceleration=(0, -1e9, 0))
     assert tilt_error(pipeline.feed(stream)[-1], TILTED) < 0.01

@@ -1,0 +1,110 @@
+"""Finds a gyro bias beyond vqf's reach in a stream that starts in motion.
+
+A wrong bias turns gravity in the gyro's frame, so the integral of the acceleration bends away
+from a straight line, further than any true velocity does. That is fitted, over all the samples
+so far, at growing intervals.
+"""
+
+from array import array
+from math import cos, hypot, radians, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from vqf import BasicVQF
+
+from quat_node import batch
+from quat_node._algebra import Vec3
+from quat_node.batch import Array
+
+_FIRST_SECONDS, _LAST_SECONDS, _GROWTH = 2.0, 40.0, 1.2
+_STEP, _ROW = 0.01, 0.2
+# vqf learns a smaller bias by itself.
+_LARGE = radians(2.0)
+# A cheap gyro's bias, before any data.
+_BIAS = radians(5.0)
+# An axis that leans less than this from the vertical hardly shows its bias.
+_LEANING = radians(15.0)
+# A velocity strays at least this much, and keeps its value for about this long.
+_CALMEST, _LASTING = 0.1, 3.0
+
+
+class Found(NamedTuple):
+    bias: Vec3
+    stddev: float
+    # In the sensor's axes, at the last sample.
+    up: Vec3
+
+
+class LargeBias:
+    def __init__(self, guess: Vec3) -> None:
+        # The caller appends seconds, gyro and acceleration for each sample.
+        self.samples = array("d")
+        self.done = False
+        self._steps: list[Array] = []
+        self._seconds, self._due = 0.0, _FIRST_SECONDS
+        self._bias = self._guess = np.array(guess)
+        self._large = False
+
+    def review(self) -> Found | None:
+        """Return a new estimate, if there is one and the bias has ever been found large."""
+        rows = np.array(self.samples).reshape(-1, 7)
+        del self.samples[:]
+        rows[:, 1:] *= rows[:, :1]
+        seconds = float(rows[:, 0].sum())
+        starts = np.arange(0, len(rows), max(int(_STEP * len(rows) / seconds), 1))
+        self._steps.append(np.add.reduceat(rows, starts))
+        self._seconds += seconds
+        if self._seconds < self._due:
+            return None
+        self._due, self.done = _GROWTH * self._seconds, self._seconds >= _LAST_SECONDS
+        steps = np.concatenate(self._steps)
+        for _ in range(4):
+            change, covariance, up = _fit(steps, self._bias, self._guess)
+            self._bias = self._bias + change
+            if sqrt(change.dot(change)) * self._seconds < radians(5.0):
+                break
+        stddev = sqrt(0.5 * np.trace(covariance))
+        self._large |= hypot(*(self._bias - self._guess)) > max(_LARGE, stddev)
+        if not self._large:
+            return None
+        (x, y, z), (u, v, w) = self._bias.tolist(), up.tolist()
+        return Found((x, y, z), stddev, (u, v, w))
+
+
+def _fit(steps: Array, bias: Array, guess: Array) -> tuple[Array, Array, Array]:
+    """Take each step's seconds and integrals. Return the bias's change and covariance, and up."""
+    turns = np.ascontiguousarray(steps[:, 1:4] - steps[:, :1] * bias)
+    # Given no acceleration, vqf only integrates.
+    q = BasicVQF(1.0).updateBatch(turns, np.zeros_like(turns))["quat6D"]
+    gained = batch.rotate_wxyz(q, steps[:, 4:] - 0.5 * np.cross(turns, steps[:, 4:]))
+    times = steps[:, 0].cumsum()
+    rows = np.arange(len(q) - 1, 0, -max(int(_ROW * len(q) / times[-1]), 1))[::-1]
+    times, velocity = times[rows], gained.cumsum(axis=0)[rows]
+    axes = np.stack([batch.rotate_wxyz(q[rows], axis) for axis in np.eye(3)], axis=2)
+    spans = np.diff(times, prepend=0.0)[:, None, None]
+    gravity = velocity[-1] / times[-1]
+    # How far a unit of bias has turned the frame, and what that has added to the velocity.
+    drift = (axes * spans).cumsum(axis=0)
+    middle = np.cross(drift - 0.5 * axes * spans, gravity, axisa=1, axisc=1)
+    eye = np.broadcast_to(np.eye(3), axes.shape)
+    columns = ((middle * spans).cumsum(axis=0), eye * times[:, None, None], eye)
+    design, velocity = np.concatenate(columns, axis=2).reshape(-1, 9), velocity.ravel()
+    normal, pull = design.T.dot(design), design.T.dot(velocity)
+    prior = np.diag(np.repeat((_BIAS**-2, 0.0, 0.0), 3))
+    ups = gravity.dot(axes) / (hypot(*gravity) or 1.0)
+    shares, directions = np.linalg.eigh(ups.T.dot(ups) / len(ups))
+    if shares[2] > cos(_LEANING) ** 2:
+        prior[:3, :3] += np.outer(directions[:, 2], directions[:, 2]) / (0.01 * _BIAS) ** 2
+    centre = np.concatenate((guess - bias, np.zeros(6)))
+    # The fit absorbs most of a short stream's straying, so its misses understate that.
+    understated = 1.0 + (2.0 * _LASTING / times[-1]) ** 4
+    variance = _CALMEST**2
+    for _ in range(3):
+        weight = times[-1] / (len(rows) * _LASTING * variance)
+        covariance = np.linalg.inv(weight * normal + prior)
+        solution = covariance.dot(weight * pull + prior.dot(centre))
+        misses = velocity - design.dot(solution)
+        variance = _CALMEST**2 + understated * misses.dot(misses) / (2 * len(rows))
+    gravity = solution[3:6] + np.cross(drift[-1].dot(solution[:3]), gravity)
+    up = axes[-1].T.dot(gravity)
+    return solution[:3], covariance[:3, :3], up / (hypot(*up) or 1.0)
