@@ -1,12 +1,16 @@
 import os
 import random
+import sys
 from contextlib import closing
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
 from quat_node.tools._live.isolation import isolate
 
+# Not by the `pythonpath` setting, which Humble's pytest lacks.
+sys.path[:0] = [str(Path(__file__).parent / "support"), str(Path(__file__).parents[1])]
 pytest_plugins = ["needs"]
 
 # Each parallel worker comes through here, and so has a domain of its own.

@@ -1,6 +1,7 @@
 """What the suite does without a pip-only module, and with its long sweeps."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -25,6 +26,15 @@ def test_a_misspelt_import_still_fails(): import rukcig
 def test_sweep(): pass
 """,
 }
+# With a plugin that imports each file while its folder is collected, as launch_testing's does.
+START = """
+import runpy, sys, pytest
+sys.modules['ruckig'] = None
+class Early:
+    def pytest_pycollect_makemodule(self, path):
+        runpy.run_path(str(path))
+pytest.main(plugins=[Early()])
+"""
 
 
 @pytest.mark.parametrize(
@@ -40,12 +50,19 @@ def test_outcomes(tmp_path, flags, summary):
         shutil.copy(ROOT / name, tmp_path / name)
     for name, text in FILES.items():
         (tmp_path / "test" / name).write_text(text)
-    code = "import sys, pytest; sys.modules['ruckig'] = None; pytest.main()"
     done = subprocess.run(
-        [sys.executable, "-c", code, "--continue-on-collection-errors", *flags],
+        [
+            sys.executable,
+            "-c",
+            START,
+            "--continue-on-collection-errors",
+            "--disable-warnings",
+            *flags,
+        ],
         cwd=tmp_path,
         env=os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTEST_ADDOPTS": ""},
         capture_output=True,
         text=True,
     )
-    assert f"= {summary} in" in done.stdout and "only pip brings it" in done.stdout, done.stdout
+    assert re.search(rf"= {summary}(, \d+ warnings?)? in", done.stdout), done.stdout
+    assert "only pip brings it" in done.stdout, done.stdout

@@ -55,7 +55,10 @@ def settle(report, error, node):
     if node.config.getoption("--require-all"):
         report.outcome, report.longrepr = "failed", reason_for(module)
     else:
-        report.outcome, report.longrepr = "skipped", (str(node.path), 1, reason_for(module))
+        report.outcome, report.longrepr = (
+            "skipped",
+            (node.nodeid.partition("::")[0], 1, reason_for(module)),
+        )
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -68,4 +71,27 @@ def pytest_runtest_makereport(item, call):
 def pytest_make_collect_report(collector):
     report = (yield).get_result()
     call = getattr(report, "call", None)
-    settle(report, call and call.excinfo and call.excinfo.value, collector)
+    if isinstance(collector, pytest.Module):
+        settle(report, call and call.excinfo and call.excinfo.value, collector)
+
+
+def spare_the_folder(outcome, parent, **where):
+    """launch_testing imports each file early, where an error or a skip ends its whole folder.
+
+    As a plain module, the file is imported again in its own turn.
+    """
+    if outcome.excinfo is not None:
+        outcome.force_result(pytest.Module.from_parent(parent, **where))
+
+
+if pytest.__version__.startswith("6."):  # Humble's
+
+    @pytest.hookimpl(hookwrapper=True)
+    def pytest_pycollect_makemodule(path, parent):
+        spare_the_folder((yield), parent, fspath=path)
+
+else:
+
+    @pytest.hookimpl(hookwrapper=True)
+    def pytest_pycollect_makemodule(module_path, parent):
+        spare_the_folder((yield), parent, path=module_path)
