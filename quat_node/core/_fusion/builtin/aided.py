@@ -39,11 +39,13 @@ R0, RV, RT, C, CR, GATE, HOLD, Q0, PLAIN, BACK, R1 = (
 )
 
 
+R1 = 0.15
 class Aided:
     def __init__(self, estimate: Estimate) -> None:
         deviations = np.repeat((KS, KD, KP, KM, KL), (1, 1, 2, 3, 3))
         self.estimate = model.extended(estimate, deviations)
         self.estimate.replace(VELOCITY, np.zeros(3), EYE * 100.0**2)
+        self.estimate.replace(UP, estimate.mean[UP], EYE * model.FIRST_ACCELERATION**2)
         self.model = model.Model(deviations / 100)
         self._jacobian = np.zeros((3, len(self.estimate.mean)))
         self._share = np.ones(len(self.estimate.mean))
@@ -58,13 +60,17 @@ class Aided:
     def delay(self) -> float:
         return float(self.estimate.mean[DELAY])
 
+    @property
+    def scatter(self) -> float:
+        return max(float(self._scatter[0]), 0.0)
+
     def set_bias(self, bias: Array, covariance: Array) -> None:
         self.estimate.replace(GYRO_BIAS, bias, covariance)
         self._past.clear()
 
-    def predict(self, span: Span) -> None:
+    def predict(self, span: Span, c: float) -> None:
         self._shake = max(span.shake, self._shake * exp(-span.seconds / HOLD))
-        self.gyro_noise = C * self._shake + CR * span.gyro_roughness
+        self.gyro_noise = c * self._shake + CR * span.gyro_roughness
         self._time += span.seconds
         self._past.append((self._time, self.estimate.copy(), span, self.gyro_noise))
         while self._past[0][0] < self._time - BACK:
@@ -88,12 +94,14 @@ class Aided:
         weighted = inverse(jacobian.dot(estimate.covariance).dot(jacobian.T) + noise).dot(
             innovation
         )
-        self.nis = innovation.dot(weighted)
-        if innovation.dot(weighted) > GATE and innovation.dot(innovation) > PLAIN**2:
+        plain = self._count > 4 and innovation.dot(innovation) > PLAIN**2
+        if plain and innovation.dot(weighted) > GATE:
+            self._learn_scatter(innovation, innovation, reading, noise)
             return False
         self._share[ACCELERATION_BIAS.start :] = 1.0 / (1.0 + self.gyro_noise / Q0**2)
         estimate.correct(jacobian, innovation, noise, self._share)
-        self._learn_scatter(innovation, noise.dot(weighted), reading)
+        estimate.mean[DELAY] = min(max(estimate.mean[DELAY], -0.02), 0.5)
+        self._learn_scatter(innovation, noise.dot(weighted), reading, noise)
         return True
 
     def _compare(self, reading: Reading, span: Span) -> Array:
@@ -120,16 +128,20 @@ class Aided:
             + jacobian[:, GYRO_BIAS].dot(span.bias)
             - jacobian.dot(mean)
         )
-        jacobian[:, DELAY] = turning.dot(sent) - acceleration
+        # A reading's own noise in its Jacobian would pass for a scale that is too large.
+        expected = sent - innovation
+        jacobian[:, SCALE] = -expected
+        jacobian[:, MISALIGNMENT] = skew(expected)
+        jacobian[:, DELAY] = turning.dot(expected) - acceleration
         return innovation
 
-    def _learn_scatter(self, innovation: Array, left: Array, reading: Reading) -> None:
+    def _learn_scatter(self, innovation: Array, left: Array, reading: Reading, noise: Array) -> None:
         change = innovation - self._left
         self._count += 1
-        if self._count > 4:
+        if self._count > 3:
             # Noise is taken back by the next reading, and an error of the tilt is not.
-            seen = np.where(reading.measured, -change * self._change, left * innovation)
-            self._scatter = self._scatter + (seen - self._scatter) * max(
-                1.0 / self._count, min(reading.seconds / RT, 0.05)
-            )
+            seen = np.where(reading.measured, (change - self._change) ** 2 / 6.0, left * innovation)
+            most = 16.0 * noise.diagonal()
+            weight = max(1.0 / (self._count - 1), min(reading.seconds / RT, 0.05))
+            self._scatter += (np.minimum(seen, most) - self._scatter) * weight
         self._left, self._change = left, change

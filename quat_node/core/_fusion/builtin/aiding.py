@@ -1,112 +1,102 @@
 """Decides when the aided estimate is better than the unaided one, and says why when it is not."""
 
-from math import inf
+from math import hypot, inf
 
 from quat_node.core._fusion.builtin.aided import Aided
-from quat_node.core._fusion.builtin.model import FIRST_ACCELERATION
-from quat_node.core._fusion.builtin.state import EYE, UP, Array, Estimate, tilt_variance
+from quat_node.core._fusion.builtin.state import GYRO_BIAS, UP, Array, Estimate, tilt_variance
 from quat_node.core._fusion.builtin.strapdown import Span, Strapdown
 from quat_node.core._fusion.builtin.velocity import Reading, Velocities
+from quat_node.core._fusion.builtin.verdict import UNEXPLAINED, Verdict
 from quat_node.core._fusion.builtin.witness import Witness
 
-# Seconds: of silence before the velocity has stopped; of disagreement before that is no outlier,
-# and before the aided estimate is given up; and for which its successor must then agree.
-_SILENCE, _OUTLIER, _GIVE_UP, _GIVE_UP_UNPROVEN, _PROBATION = 1.0, 0.3, 6.0, 1.0, 3.0
-_DISAGREES = (
-    "it disagrees with the accelerometer: are the wheels slipping, or is it in the world's axes?"
-)
+# Seconds without a velocity, or three of its intervals, until it has stopped.
+_SILENCE = 1.0
+# Seconds of disagreement until it is no outlier, and until the aided estimate is given up: it
+# bridges a slip only if the velocity has been seen to be right.
+_OUTLIER, _GIVE_UP, _GIVE_UP_UNPROVEN = 0.3, 6.0, 1.0
+# Seconds for which the next aided estimate must agree before it is believed.
+_PROBATION = 3.0
 
 
 class Aiding:
-    def __init__(self) -> None:
+    def __init__(self, now: float) -> None:
         self.velocities = Velocities()
         self.aided: Aided | None = None
         self.in_use = False
         self.problem = ""
-        self._witness = Witness()
-        self._heard = 0.0
-        self._interval = 0.0
-        self._agreed = self._trusted_from = -inf
+        self._witness, self._verdict = Witness(), Verdict()
+        self._heard = self._agreed = now
+        self._interval = self._scatter = 0.0
+        self._believed_from = -inf
         self._disagrees = False
-        self._noise = 0.0
 
     def restart(self) -> None:
         self.aided = None
         self._witness.forget()
 
     def update(
-        self,
-        strapdown: Strapdown,
-        span: Span,
-        unaided: Estimate,
-        to_world: Array,
-        guessed: bool,
-        learns: bool,
-    ) -> Estimate | None:
-        """Return the aided estimate, if it is to be believed."""
-        now, witness, aided = strapdown.time, self._witness, self.aided
+        self, strapdown: Strapdown, span: Span, unaided: Estimate, to_level: Array, bias_guessed: bool
+    ) -> Estimate:
+        """Return the better of the two estimates."""
+        now, aided = strapdown.time, self.aided
         if aided is not None:
-            aided.predict(span)
-        witness.follow(
-            span,
-            unaided.mean[UP],
-            span.bias if guessed else None,
-            0.02 * span.shake + span.gyro_roughness,
-        )
+            aided.predict(span, self._verdict.c)
+        self._witness.follow(span, unaided.mean[UP])
         reading = self.velocities.take(strapdown, aided.delay if aided else 0.0)
         if reading is not None:
-            self._interval, self._heard = (
-                min(now - self._heard, 2.0 * self._interval + _SILENCE),
-                now,
-            )
-            self._take(now, reading, span, unaided, to_world, learns)
+            # One gap is not yet a new rate.
+            self._interval = min(now - self._heard, 2.0 * self._interval + _SILENCE)
+            self._heard = now
+            self._correct(now, reading, span, unaided)
+            # A slip is bridged, and must not count against a velocity that is right otherwise.
+            bridged = self._verdict.proven and self._agreed < now
+            if not bridged and self._witness.hear(now, reading, to_level):
+                self._cross_examine(now, reading, unaided, to_level, bias_guessed)
         silent = now - self._heard > max(_SILENCE, 3.0 * self._interval)
         if self.aided and silent and _doubt(self.aided.estimate) > _doubt(unaided):
             self.aided = None
-        believed = self.aided is not None and now >= self._trusted_from
+        believed = self.aided if now >= self._believed_from else None
         if silent:
             reason = self.velocities.refusal or f"none has come for {now - self._heard:.0f} s"
         else:
-            reason = witness.fault or (_DISAGREES if self._disagrees or not believed else "")
-        self.in_use = believed and not reason
+            doubted = self._disagrees or now < self._believed_from
+            reason = self._verdict.fault or (UNEXPLAINED if doubted else "")
+        self.in_use = believed is not None and not reason
         self.problem = reason and f"the velocity is not used, because {reason}"
-        return self.aided.estimate if self.aided and believed else None
+        return believed.estimate if believed else unaided
 
-    def _take(
-        self,
-        now: float,
-        reading: Reading,
-        span: Span,
-        unaided: Estimate,
-        to_world: Array,
-        learns: bool,
-    ) -> None:
-        witness = self._witness
-        if self.aided is None and not witness.fault:
-            self.aided, self._agreed = Aided(unaided), now
-            self.aided.model.learn_bias(learns)
-            self.aided.estimate.replace(UP, unaided.mean[UP], EYE * FIRST_ACCELERATION**2)
-            if self._heard_before:
-                self._trusted_from = now + _PROBATION
-        self._heard_before = True
-        agrees = self.aided is not None and self.aided.correct(reading, span)
-        if agrees:
+    def _correct(self, now: float, reading: Reading, span: Span, unaided: Estimate) -> None:
+        if self.aided is None:
+            if self._verdict.fault:
+                self._give_up(now)
+                return
+            self.aided = Aided(unaided)
+        if self.aided.correct(reading, span):
             if self._disagrees:
-                witness.forget()
-            self._agreed, self._disagrees = now, False
-        elif self.aided is not None:
-            if now - self._agreed > max(_OUTLIER, 1.5 * self._interval) and not self._disagrees:
-                self._disagrees = True
-                self.aided.take_back()
-            patient = witness.proven and now >= self._trusted_from
-            if now - self._agreed > (_GIVE_UP if patient else _GIVE_UP_UNPROVEN) + self._interval:
-                self.aided, witness.proven = None, False
-        if agrees or not witness.proven:
-            witness.hear(now, reading, to_world)
-        if witness.fault:
-            self.aided = None
+                self._witness.forget()
+            self._agreed, self._disagrees, self._scatter = now, False, self.aided.scatter
+            return
+        lasted = now - self._agreed - self._interval
+        if lasted > _OUTLIER and not self._disagrees:
+            self._disagrees = True
+            self.aided.take_back()
+        patient = self._verdict.proven and now >= self._believed_from
+        if lasted > (_GIVE_UP if patient else _GIVE_UP_UNPROVEN):
+            self._verdict.proven = False
+            self._give_up(now)
 
-    _heard_before = False
+    def _cross_examine(
+        self, now: float, reading: Reading, unaided: Estimate, to_level: Array, bias_guessed: bool
+    ) -> None:
+        best = self.aided.estimate if self.aided else unaided
+        bias, covariance = best.mean[GYRO_BIAS], best.covariance[GYRO_BIAS, GYRO_BIAS]
+        evidence = self._witness.look(to_level, bias, covariance, hypot(*reading.sent), self._scatter)
+        self._verdict.weigh(evidence, bias_guessed)
+        if self._verdict.fault:
+            self._give_up(now)
+
+    def _give_up(self, now: float) -> None:
+        self.aided, self._believed_from = None, now + _PROBATION
 
 
 def _doubt(estimate: Estimate) -> float:

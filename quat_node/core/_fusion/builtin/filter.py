@@ -32,7 +32,7 @@ from quat_node.core._fusion.builtin.unaided import Unaided
 from quat_node.core._stream.samples import diagonal
 
 _LONGEST_SPAN, _SHORTEST_SPAN = 0.25, 0.035
-_STEP = 0.003
+_STEP = 0.002
 _RESTED_TILT = 0.005
 
 
@@ -124,7 +124,7 @@ class BuiltinFilter:
         p_body_sensor: Vec3,
     ) -> None:
         if self._aiding is None:
-            self._aiding = Aiding()
+            self._aiding = Aiding(self._strapdown.time)
         now = self._strapdown.time
         self._aiding.velocities.add(now, age, velocity, covariance, q_body_sensor, p_body_sensor)
 
@@ -163,10 +163,7 @@ class BuiltinFilter:
         estimate, seconds = self._unaided.estimate, _LONGEST_SPAN
         if aiding := self._aiding:
             to_world = np.array(to_matrix(self._q_level_gyro)).reshape(3, 3)
-            estimate = (
-                aiding.update(strapdown, span, estimate, to_world, self._bias_guessed, self._learns)
-                or estimate
-            )
+            estimate = aiding.update(strapdown, span, estimate, to_world, self._bias_guessed)
             if aiding.in_use and aiding.aided:
                 seconds = min(
                     max(

@@ -28,7 +28,7 @@ GYRO_NOISE = 2e-4
 FROZEN_NOISE = 5e-3
 RATE_NOISE = 5e-4
 ACCELERATION_NOISE = 0.005
-AROUGH = 1.0
+AROUGH = 2.0
 
 
 def first_estimate(up: Array) -> Estimate:

@@ -78,7 +78,7 @@ class Velocities:
         weights = np.full(count, 1.0 / count)
         time = float(weights.dot(times))
         before, self._taken = self._taken, time
-        end = min(time + _SLOPE_SECONDS, strapdown.time)
+        end = min(max(before, time - 0.2), strapdown.time)
         then = strapdown.at(np.concatenate((times, (end - 2.0 * _SLOPE_SECONDS, end))))
         force, then = (then[-1, GAINED] - then[-2, GAINED]) / (2.0 * _SLOPE_SECONDS), then[:-2]
         q, p = self._mount
