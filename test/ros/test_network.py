@@ -48,6 +48,10 @@ def ip(command):
     subprocess.run(["ip", *command.split()], check=True)
 
 
+def kernel_limit(side):
+    return int(Path(f"/proc/sys/net/core/{side}mem_max").read_text())
+
+
 def plug_in(host):
     ip(f"-n {host} link set wire up")
     ip(f"-n {host} route add 224.0.0.0/4 dev wire")
@@ -125,7 +129,9 @@ def test_a_subscriber_out_of_reach_does_not_stall_the_smoother(network):
     ip(f"-n {ROBOT} neighbour flush dev wire")
     wanted = len(others[0]()) + 2500
     wait_for(lambda: len(others[0]()) >= wanted, "five seconds of output", [node])
-    assert max(np.diff(times()).max() for times in others) < 0.5
+    # Where the kernel clamps the socket, the manual promises this for shared memory alone.
+    promised = others if kernel_limit("w") >= 1_000_000 else others[:1]
+    assert max(np.diff(times()).max() for times in promised) < 0.5
 
 
 def test_the_users_own_choice_of_transport_stands(network):
@@ -158,6 +164,7 @@ def test_a_profiles_socket_sizes_stand(network, tmp_path, setting, size):
     wait_for(lambda: "silent" in node.log(), "the node", [node])
     sockets = subprocess.check_output(["ss", "-N", ROBOT, "-uamn"], text=True)
     for buffer, side in (("rb", "r"), ("tb", "w")):
-        most = int(Path(f"/proc/sys/net/core/{side}mem_max").read_text())
         # The kernel doubles what it grants.
-        assert str(2 * min(size, most)) in re.findall(rf"{buffer}(\d+)", sockets), sockets
+        assert str(2 * min(size, kernel_limit(side))) in re.findall(rf"{buffer}(\d+)", sockets), (
+            sockets
+        )
