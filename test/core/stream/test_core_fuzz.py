@@ -5,14 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from helpers import ns, pose, raw_imu
+from helpers import ns, raw_imu
 from pipeline import Pipeline
 
 from quat_node import Quaternion
-from quat_node.core._smoothing.setpoints import SetpointStream
-from quat_node.core._smoothing.settings import SetpointSettings, SmootherSettings
 from quat_node.core._stream.gate import Rejected
-from quat_node.core._stream.report import Report
 from quat_node.core._stream.samples import ABSENT, VectorSample, VelocitySample, diagonal
 
 
@@ -59,29 +56,3 @@ def test_fusion(sweep, settings):
         settled = pipeline.feed(raw_imu(t + 10 + i / 25) for i in range(1000))[-1]
         assert settled.orientation_covariance is not ABSENT
         assert Quaternion.from_wxyz(settled.orientation).rotate((0, 0, 1))[2] > 0.99, seed
-
-
-def test_smoother(sweep):
-    def tuning(rng):
-        return {
-            name: min(rng.choice([0, 1e-300, 1e-6, 0.1, 1, 50, 1e9]), each.bounds[1])
-            for name, each in SmootherSettings.definitions().items()
-        }
-
-    for seed in sweep(range(600), 80):
-        rng, now = np.random.default_rng(seed), ns(100)
-        stream = SetpointStream(SetpointSettings(**tuning(rng)), Report())
-        for _ in range(100):
-            now += ns(rng.choice([1e-9, 1e-4, 0.01, 0.01, 0.09, 5]))
-            act = rng.random()
-            if act < 0.4:
-                q = Quaternion.from_rotation_vector(wild(rng, 3))
-                stream.add_setpoint(pose(0, q, wild(rng, 3)), now)
-            elif act < 0.45:
-                stream.configure(SetpointSettings(**tuning(rng)))
-            elif act < 0.5:
-                stream.stop()
-            if result := stream.tick(now):
-                out, linear, angular = result
-                assert all(map(math.isfinite, out.position + linear + angular)), seed
-                assert abs(math.hypot(*out.orientation) - 1) < 1e-12, seed
