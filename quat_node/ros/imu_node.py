@@ -8,6 +8,7 @@ from rclpy.parameter import Parameter
 from quat_node._errors import UserError
 from quat_node._euler import to_euler
 from quat_node._formats import wire
+from quat_node._formats.imu_wire import ImuWriter
 from quat_node._formats.node_settings import ImuNodeSettings
 from quat_node.core._imu.pipeline import ImuPipeline
 from quat_node.core._stream.samples import ABSENT, ImuSample, VectorSample
@@ -28,7 +29,8 @@ class ImuNode(StreamNode[ImuNodeSettings]):
     def _connect(self) -> None:
         settings = self._settings
         self._pipeline = ImuPipeline(settings, self._report, self._now, topics=self._input_topics())
-        self._imu_out = self._output("imu_out", wire.IMU)
+        self._send_imu = self._output("imu_out", wire.IMU).sender.send
+        self._write_imu = ImuWriter().write
         self._mag_out = self._output("mag_out", wire.MAGNETIC_FIELD)
         self._rpy_out = self._output("rpy_out", wire.VECTOR, counted=False)
         self._rpy_wanted, self._rpy_checked = False, 0.0
@@ -65,7 +67,7 @@ class ImuNode(StreamNode[ImuNodeSettings]):
 
     def _on_imu(self, sample: ImuSample) -> None:
         output = self._pipeline.update(sample)
-        self._imu_out.send(output.stamp, output.frame, wire.imu_values(output))
+        self._send_imu(self._write_imu(output))
         if self._tf is not None and (link := self._pipeline.transform(output)):
             self._tf.send(link)
         if (now := time.monotonic()) - self._rpy_checked > _LISTENER_CHECK_SECONDS:

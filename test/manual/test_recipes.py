@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry
 from pytest import approx
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
+from transforms import link, tf_message
 
 PAGE = (Path(__file__).parents[2] / "docs" / "recipes.md").read_text(encoding="utf-8")
 
@@ -35,10 +36,10 @@ def test_every_recipe_has_a_test_here():
 
 def test_pose_to_tf(fast_ros):
     inputs = {"/odom": stream(Odometry, rpy(yaw=30), 1, 2, 0, parent="odom")}
-    (link,) = run(fast_ros, "Any pose", inputs, TFMessage, "/tf").transforms
-    assert (link.header.frame_id, link.child_frame_id) == ("odom", "base_link")
-    assert xyz(link.transform.translation) == (1, 2, 0) and same(
-        wxyz(link.transform.rotation), rpy(yaw=30)
+    (out,) = run(fast_ros, "Any pose", inputs, TFMessage, "/tf").transforms
+    assert (out.header.frame_id, out.child_frame_id) == ("odom", "base_link")
+    assert xyz(out.transform.translation) == (1, 2, 0) and same(
+        wxyz(out.transform.rotation), rpy(yaw=30)
     )
 
 
@@ -73,13 +74,16 @@ def test_world_heading(fast_ros):
 
 def test_force(fast_ros):
     def wrench(t):
-        message = stamped(WrenchStamped(), ns(t), "tool")
+        message = stamped(WrenchStamped(), ns(t), "ft_sensor")
         put(message.wrench.force, (0, 0, 5))
         return message
 
-    inputs = {"/tool/pose": stream(PoseStamped, rpy(180)), "/wrench": wrench}
-    out = run(fast_ros, "A force", inputs, WrenchStamped, "/wrench_world")
-    assert xyz(out.wrench.force) == approx((0, 0, -5)) and out.header.frame_id == "world"
+    inputs = {
+        "/tf": lambda t: tf_message(link("base_link", "ft_sensor", t, rpy(180))),
+        "/wrench": wrench,
+    }
+    out = run(fast_ros, "A force", inputs, WrenchStamped, "/wrench_base")
+    assert xyz(out.wrench.force) == approx((0, 0, -5)) and out.header.frame_id == "base_link"
 
 
 def test_robot_localization(fast_ros):

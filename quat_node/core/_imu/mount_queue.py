@@ -22,7 +22,9 @@ class MountQueue(Generic[T]):
         self.waiting: deque[tuple[int, Any, T]] = deque()
 
     def add(self, sample: Any, tag: T, now: int) -> None:
-        self.waiting.append((now, sample if sample.stamp else sample._replace(stamp=now), tag))
+        if not (sample.stamp or isinstance(sample, VelocitySample)):
+            sample = sample._replace(stamp=now)
+        self.waiting.append((now, sample, tag))
 
     def ready(self, now: int) -> Iterator[tuple[Any, T]]:
         """Give each sample with its tag. Pass it to the pipeline before taking the next."""

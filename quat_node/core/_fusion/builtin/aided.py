@@ -40,6 +40,8 @@ R0, RV, RT, C, CR, GATE, HOLD, Q0, PLAIN, BACK, R1 = (
 
 
 R1 = 0.15
+
+
 class Aided:
     def __init__(self, estimate: Estimate) -> None:
         deviations = np.repeat((KS, KD, KP, KM, KL), (1, 1, 2, 3, 3))
@@ -135,7 +137,9 @@ class Aided:
         jacobian[:, DELAY] = turning.dot(expected) - acceleration
         return innovation
 
-    def _learn_scatter(self, innovation: Array, left: Array, reading: Reading, noise: Array) -> None:
+    def _learn_scatter(
+        self, innovation: Array, left: Array, reading: Reading, noise: Array
+    ) -> None:
         change = innovation - self._left
         self._count += 1
         if self._count > 3:

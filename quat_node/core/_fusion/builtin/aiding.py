@@ -35,7 +35,12 @@ class Aiding:
         self._witness.forget()
 
     def update(
-        self, strapdown: Strapdown, span: Span, unaided: Estimate, to_level: Array, bias_guessed: bool
+        self,
+        strapdown: Strapdown,
+        span: Span,
+        unaided: Estimate,
+        to_level: Array,
+        bias_guessed: bool,
     ) -> Estimate:
         """Return the better of the two estimates."""
         now, aided = strapdown.time, self.aided
@@ -90,7 +95,9 @@ class Aiding:
     ) -> None:
         best = self.aided.estimate if self.aided else unaided
         bias, covariance = best.mean[GYRO_BIAS], best.covariance[GYRO_BIAS, GYRO_BIAS]
-        evidence = self._witness.look(to_level, bias, covariance, hypot(*reading.sent), self._scatter)
+        evidence = self._witness.look(
+            to_level, bias, covariance, hypot(*reading.sent), self._scatter
+        )
         self._verdict.weigh(evidence, bias_guessed)
         if self._verdict.fault:
             self._give_up(now)

@@ -80,7 +80,9 @@ class Witness:
         self._looked = time
         return True
 
-    def look(self, to_level: Array, bias: Array, bias_covariance: Array, speed: float, scatter: float) -> Evidence:
+    def look(
+        self, to_level: Array, bias: Array, bias_covariance: Array, speed: float, scatter: float
+    ) -> Evidence:
         count = len(self._rows)
         basis, rows = _bends(count), np.array(self._rows)
         # The level part of each vector, as a complex number.
