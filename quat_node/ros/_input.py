@@ -9,7 +9,8 @@ from typing import Any
 
 from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 
-from quat_node._formats.wire import Format, Reader
+from quat_node._formats.imu_wire import ImuReader
+from quat_node._formats.wire import IMU, Format, Reader
 from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.report import Report
 from quat_node.ros._middleware import hides_topics
@@ -55,7 +56,9 @@ class Input:
         if self._on_open is not None:
             self._on_open(form)
         message_type = message_class(form.type_name)
-        self._read = Reader(form, self.topic, partial(recode, message_type)).read
+        plain = partial(recode, message_type)
+        reader = ImuReader(self.topic, plain) if form is IMU else Reader(form, self.topic, plain)
+        self._read = reader.read
         qos = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         self.subscription = self._node.create_subscription(
             message_type, self.name, self._receive, qos, qos_overriding_options=OVERRIDES, raw=True
