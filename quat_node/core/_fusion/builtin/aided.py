@@ -40,6 +40,7 @@ R0, RV, RT, C, CR, GATE, HOLD, Q0, PLAIN, BACK, R1 = (
 
 
 R1 = 0.15
+RV, KD = 0.004, 0.08
 
 
 class Aided:

@@ -32,7 +32,8 @@ from quat_node.core._fusion.builtin.unaided import Unaided
 from quat_node.core._stream.samples import diagonal
 
 _LONGEST_SPAN, _SHORTEST_SPAN = 0.25, 0.035
-_STEP = 0.002
+_STEP = 0.0015
+FA = 10.0
 _RESTED_TILT = 0.005
 
 
@@ -40,7 +41,7 @@ class BuiltinFilter:
     def __init__(self) -> None:
         self.period = self.mag_period = 0.01
         self._strapdown = Strapdown()
-        self._unaided = Unaided(model.first_estimate(np.zeros(3)))
+        self._unaided = Unaided()
         self._aiding: Aiding | None = None
         self._heading = MagneticHeading()
         self._q_level_gyro = self._q_world_gyro = IDENTITY
@@ -93,6 +94,8 @@ class BuiltinFilter:
         covariance = (EYE * stddev**2 + np.outer(open_part, open_part)) * self._learns
         for each in self._estimators():
             each.set_bias(np.array(bias), covariance)
+        if open_part == ZERO:
+            self._unaided.liveliness.calm()
         self._heading.set_drift((stddev**2 + dot(open_part, open_part)) * self._learns)
 
     def learn_bias(self, on: bool) -> None:
@@ -158,7 +161,7 @@ class BuiltinFilter:
         if self._first_span:
             # One sample of a vibrating sensor may point anywhere.
             self._first_span = False
-            self._unaided.restart(span.gained / span.seconds, model.FIRST_ACCELERATION)
+            self._unaided.restart(span.gained / span.seconds, FA)
         self._unaided.update(span)
         estimate, seconds = self._unaided.estimate, _LONGEST_SPAN
         if aiding := self._aiding:

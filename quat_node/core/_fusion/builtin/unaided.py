@@ -1,10 +1,9 @@
 """What is known without a velocity: a body's speed and its path stay bounded."""
 
-from math import exp
-
 import numpy as np
 
 from quat_node.core._fusion.builtin import model
+from quat_node.core._fusion.builtin.liveliness import Liveliness
 from quat_node.core._fusion.builtin.state import (
     ACCELERATION_BIAS,
     EYE,
@@ -13,78 +12,62 @@ from quat_node.core._fusion.builtin.state import (
     UP,
     VELOCITY,
     Array,
-    Estimate,
+    skew,
 )
 from quat_node.core._fusion.builtin.strapdown import Span
 
 POSITION, CRUISE = slice(SHARED, SHARED + 3), slice(SHARED + 3, SHARED + 6)
-FIRST_CRUISE = 3.0
-V0, VK, VP, P0, PK, TAU, LP, CK, C0, VMAX, ROUGH = (
-    1e-4,
+FC, V0, VK, V2, P0, PK, PS, CK, C0, ROUGH, SHAKE, SMAX = (
+    3.0,
+    1e-3,
     1.0,
-    1.0,
-    1e-4,
-    1.0,
-    5.0,
+    0.0,
+    1e-3,
+    0.3,
     1.0,
     0.1,
     1e-4,
-    1e4,
     1.0,
+    0.0,
+    0.1,
 )
 
 
-W0, F0 = 0.4, 1.0
-SHAKE = 0.0
-
-
 class Unaided:
-    def __init__(self, estimate: Estimate) -> None:
-        self.estimate = model.extended(estimate, np.repeat((100.0, FIRST_CRUISE), 3))
+    def __init__(self) -> None:
+        self.estimate = model.extended(model.first_estimate(np.zeros(3)), np.zeros(6))
         self.model = model.Model(np.zeros(6))
         self._jacobian = np.zeros((3, SHARED + 6))
         self._jacobian[:, POSITION] = EYE
-        self._slow = np.zeros(3)
-        self.power = self.fast = F0
-        self.t = 0.0
-        self.v = self.j = np.zeros(3)
-
-    def update(self, span: Span) -> None:
-        estimate, seconds, transition = self.estimate, span.seconds, self.model.transition
-        transition[POSITION, VELOCITY] = seconds * EYE
-        transition[POSITION, UP] = -0.5 * seconds**2 * EYE
-        transition[POSITION, ACCELERATION_BIAS] = -0.5 * seconds**2 * span.axes
-        transition[POSITION, CRUISE] = -seconds * span.axes
-        acc = span.gained / seconds
-        if self.t == 0:
-            self.a = acc
-        self.t += seconds
-        w = max(W0, 1.0 / (self.t + 1))
-        self.v = self.v + span.gained - self.a * seconds - self.j * seconds**2 / 2
-        self.a = self.a + self.j * seconds
-        velocity = self.v
-        self.v = self.v - 2 * w * seconds * velocity
-        self.a = self.a + 2 * w * w * seconds * velocity
-        self.j = self.j + w**3 * seconds * velocity
-        self._slow += (velocity - self._slow) * (1 - exp(-seconds / LP))
-        k = 1 - exp(-seconds / min(TAU, self.t + 2))
-        self.power += k * (float(self._slow.dot(self._slow)) - self.power)
-        self.fast += k * (float(velocity.dot(velocity)) - self.fast)
-        self.model.walks[POSITION] = V0 + min(VK * self.power**VP, VMAX)
-        self.model.walks[CRUISE] = C0 + CK * self.power
-        self.model.predict(estimate, span, ROUGH * span.gyro_roughness + SHAKE * span.shake, False)
-        estimate.mean[POSITION] += span.travelled
-        estimate.correct(
-            self._jacobian, -estimate.mean[POSITION], EYE * ((P0 + PK * self.fast) / seconds)
-        )
+        self.restart(np.zeros(3), 1.0)
 
     def restart(self, up: Array, stddev: float) -> None:
         self.estimate.replace(UP, up, EYE * stddev**2)
         self.estimate.replace(VELOCITY, np.zeros(3), EYE * 30.0**2)
         self.estimate.replace(POSITION, np.zeros(3), EYE * 100.0**2)
-        self.estimate.replace(CRUISE, np.zeros(3), EYE * FIRST_CRUISE**2)
-        self.t = 0.0
-        self.v = self.j = np.zeros(3)
+        self.estimate.replace(CRUISE, np.zeros(3), EYE * FC**2)
+        self.liveliness = Liveliness()
+        self._bias: Array | None = None
 
     def set_bias(self, bias: Array, covariance: Array) -> None:
         self.estimate.replace(GYRO_BIAS, bias, covariance)
+
+    def update(self, span: Span) -> None:
+        estimate, seconds, transition = self.estimate, span.seconds, self.model.transition
+        lively = self.liveliness
+        if self._bias is not None:
+            lively.turn_faster(skew(lively.force).dot(span.axes.dot(span.bias - self._bias)))
+        self._bias = span.bias
+        lively.update(span)
+        transition[POSITION, VELOCITY] = seconds * EYE
+        transition[POSITION, UP] = -0.5 * seconds**2 * EYE
+        transition[POSITION, ACCELERATION_BIAS] = -0.5 * seconds**2 * span.axes
+        transition[POSITION, CRUISE] = -seconds * span.axes
+        self.model.walks[POSITION] = V0 + VK * lively.slow + V2 * lively.slow**2
+        self.model.walks[CRUISE] = C0 + CK * lively.slow
+        self.model.predict(
+            estimate, span, ROUGH * span.gyro_roughness + SHAKE * min(span.shake, SMAX), False
+        )
+        estimate.mean[POSITION] += span.travelled
+        noise = (P0 + PK * lively.quick + PS * lively.slow) / seconds
+        estimate.correct(self._jacobian, -estimate.mean[POSITION], EYE * noise)
