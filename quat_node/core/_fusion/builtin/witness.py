@@ -87,7 +87,8 @@ class Witness:
         basis, rows = _bends(count), np.array(self._rows)
         # The level part of each vector, as a complex number.
         bends = basis.dot(rows.dot(to_level[0])) + 1j * basis.dot(rows.dot(to_level[1]))
-        raw, by_bias, sent, as_world, swing = bends[:, 0], bends[:, 1:4], *bends.T[4:]
+        raw, by_bias = bends[:, 0], bends[:, 1:4]
+        sent, as_world, swing = bends.T[4:]
         doubt = F0**2 + (FV * speed) ** 2 + FL**2 * np.vdot(swing, swing).real
         doubt += np.vdot(by_bias, by_bias.dot(bias_covariance)).real
         # What is left of a random walk's integral beyond its parabola.
