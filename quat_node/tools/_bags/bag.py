@@ -1,8 +1,9 @@
 """A recording of any kind, as streams of CDR messages."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from quat_node.tools._terminal import warn
 _LISTED = 30
 # A bag whose times are all alike must not pile up in memory.
 _MAX_TIED = 1000
+_Played = tuple[int, bytes, int]
 
 
 class Topic(NamedTuple):
@@ -88,9 +90,12 @@ class Bag:
 
     def records(self, channels: Collection[Channel]) -> Iterator[Record]:
         """Give messages as they are stored: file after file, each in time order."""
+        return chain.from_iterable(self._runs(channels))
+
+    def _runs(self, channels: Collection[Channel]) -> Iterator[Iterable[Record]]:
         for file, storage in self._storages.items():
             if wanted := {n: each for n, each in storage.channels.items() if each in channels}:
-                yield from storage.read(wanted)
+                yield storage.read(wanted)
                 self._tell_of(file, storage.damage)
 
     def extras(self) -> Iterator[tuple[int, bytes]]:
@@ -98,7 +103,7 @@ class Bag:
             yield from storage.extras()
             self._tell_of(file, storage.damage)
 
-    def play(self, topics: Sequence[Topic | None]) -> Iterator[tuple[int, bytes, int]]:
+    def play(self, topics: Sequence[Topic | None]) -> Iterator[_Played]:
         """Give the time, the message as CDR, and its topic's place in `topics`, in one pass.
 
         On a tie the first topic comes last, so that its reader has all else of that moment.
@@ -109,18 +114,13 @@ class Bag:
             for channel in self.channels
             if (key := (channel.name, channel.type_name)) in places
         }
-        tied: list[tuple[int, bytes, int]] = []
-        for time, channel, data, _, _ in self.records(place_of):
-            if tied and (time != tied[0][0] or len(tied) == _MAX_TIED):
-                yield from tied
-                tied = []
-            if channel.encoding == ROS1 or data[:4] == ZSTD_MAGIC:
-                data = _as_cdr(channel, data)
-            if (place := place_of[channel]) or len(places) == 1:
-                yield time, data, place
-            else:
-                tied.append((time, data, 0))
-        yield from tied
+        messages = (
+            (time, data, place_of[channel])
+            if channel.encoding != ROS1 and data[:4] != ZSTD_MAGIC
+            else (time, _as_cdr(channel, data), place_of[channel])
+            for time, channel, data, _, _ in self.records(place_of)
+        )
+        return _first_last(messages) if len(places) > 1 else messages
 
     def read(self, topic: Topic) -> Iterator[tuple[int, bytes]]:
         return ((time, data) for time, data, _ in self.play([topic]))
@@ -146,6 +146,19 @@ class Bag:
         if damage and file not in self._warned:
             self._warned.add(file)
             warn(f"{file} is cut off or damaged ({damage}); using what can be read")
+
+
+def _first_last(messages: Iterator[_Played]) -> Iterator[_Played]:
+    tied: list[_Played] = []
+    for message in messages:
+        if tied and (message[0] != tied[0][0] or len(tied) == _MAX_TIED):
+            yield from tied
+            tied.clear()
+        if message[2]:
+            yield message
+        else:
+            tied.append(message)
+    yield from tied
 
 
 def _as_cdr(channel: Channel, data: bytes) -> bytes:

@@ -3,6 +3,7 @@
 import bz2
 from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import chain
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -51,6 +52,9 @@ class BlockFile(Storage):
         self._blocks.sort()
 
     def read(self, wanted: dict[int, Channel]) -> Iterator[Record]:
+        return chain.from_iterable(self._sorted_runs(wanted))
+
+    def _sorted_runs(self, wanted: dict[int, Channel]) -> Iterator[list[Record]]:
         waiting: list[Record] = []
         with self._path.open("rb") as stream:
             for block in self._blocks:
@@ -59,7 +63,7 @@ class BlockFile(Storage):
                 due = bisect_right(waiting, block.start, key=_time)
                 if sum(len(record[2]) for record in waiting[due:]) > _MAX_WAITING:
                     due = (due + len(waiting) + 1) // 2
-                yield from waiting[:due]
+                yield waiting[:due]
                 del waiting[:due]
                 try:
                     stream.seek(block.position)
@@ -67,7 +71,7 @@ class BlockFile(Storage):
                 except Exception as error:
                     self._note(error)
                 waiting.sort(key=_time)
-        yield from waiting
+        yield waiting
 
     def _read_index(self, stream: BinaryIO) -> list[Block]:
         """Fill in `channels` and `counts`; raise if the file has no whole index."""

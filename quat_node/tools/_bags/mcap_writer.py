@@ -26,7 +26,7 @@ _SUMMARY = (Op.SCHEMA, Op.CHANNEL, Op.CHUNK_INDEX, Op.ATTACHMENT_INDEX, Op.METAD
 
 
 class McapWriter:
-    """`counts` and `span` cover the chunks that are finished."""
+    """`counts` and `span` describe the messages so far."""
 
     def __init__(self, stream: BinaryIO, *, compress: bool) -> None:
         self._stream = stream
@@ -38,7 +38,7 @@ class McapWriter:
         self._descriptions: dict[bytes, Channel] = {}
         # Each channel's number, and the time and offset of each of its messages in the open chunk.
         self._entries: dict[Channel, tuple[int, list[int]]] = {}
-        self._chunk = bytearray()
+        self._parts: list[bytes] = []
         stream.write(MAGIC)
         self._put(Op.HEADER, text("ros2", f"quat_node {__version__}"))
 
@@ -58,15 +58,21 @@ class McapWriter:
         return self._entries.setdefault(channel, self._entries[first])
 
     def write(self, records: Iterable[Record]) -> None:
-        entries, chunk, head = self._entries, self._chunk, MESSAGE_HEAD.pack
-        opcode, fields = int(Op.MESSAGE), MESSAGE_HEAD.size - HEAD.size
+        entries, parts, head = self._entries, self._parts, MESSAGE_HEAD.pack
+        opcode, before_body, before_data = int(Op.MESSAGE), HEAD.size, MESSAGE_HEAD.size - HEAD.size
+        offset = 0
         for time, channel, data, sent, sequence in records:
-            number, index = entries.get(channel) or self.declare(channel)
-            index += (time, len(chunk))
-            chunk += head(opcode, fields + len(data), number, sequence, time, sent)
-            chunk += data
-            if len(chunk) >= _CHUNK_BYTES:
-                self.finish_chunk()
+            number, index = entries[channel] if channel in entries else self.declare(channel)
+            index.append(time)
+            index.append(offset)
+            size = before_data + len(data)
+            parts.append(head(opcode, size, number, sequence, time, sent))
+            parts.append(data)
+            offset += before_body + size
+            if offset >= _CHUNK_BYTES:
+                self._finish_chunk()
+                offset = 0
+        self._finish_chunk()
 
     def add_extra(self, opcode: int, body: bytes) -> None:
         """Write an attachment or a metadata record."""
@@ -79,16 +85,17 @@ class McapWriter:
             sizes = pack("<3Q", *times, *fields.numbers("Q"))
             self._summary[Op.ATTACHMENT_INDEX].append(place + sizes + names)
 
-    def finish_chunk(self) -> None:
+    def _finish_chunk(self) -> None:
         held = {each: self._entries[each] for each in self.counts if self._entries[each][1]}
         if not held:
             return
         start = min(min(index[::2]) for _, index in held.values())
         end = max(max(index[::2]) for _, index in held.values())
         self.span = (min(self.span[0], start), max(self.span[1], end))
-        data = zstd.compress(self._chunk, 1) if self._compress else self._chunk
+        chunk = b"".join(self._parts)
+        data = zstd.compress(chunk, 1) if self._compress else chunk
         packing = text("zstd" if self._compress else "") + pack("<Q", len(data))
-        position = self._put(Op.CHUNK, pack("<3QI", start, end, len(self._chunk), 0), packing, data)
+        position = self._put(Op.CHUNK, pack("<3QI", start, end, len(chunk), 0), packing, data)
         after_chunk, places = self._stream.tell(), b""
         for channel, (number, index) in held.items():
             body = pack(f"<HI{len(index)}Q", number, 8 * len(index), *index)
@@ -100,12 +107,11 @@ class McapWriter:
             + blob(places)
             + pack("<Q", self._stream.tell() - after_chunk)
             + packing
-            + pack("<Q", len(self._chunk))
+            + pack("<Q", len(chunk))
         )
-        self._chunk.clear()
+        self._parts.clear()
 
     def finish(self) -> None:
-        self.finish_chunk()
         self._put(Op.DATA_END, bytes(4))
         schemas, channels, chunks, attachments, metadata = map(len, self._summary.values())
         sizes = (sum(self.counts.values()), schemas, channels, attachments, metadata, chunks)
@@ -119,7 +125,7 @@ class McapWriter:
         self._put(Op.FOOTER, pack("<QQI", summary, places[0], 0))
         self._stream.write(MAGIC)
 
-    def _put(self, opcode: int, *parts: bytes | bytearray) -> int:
+    def _put(self, opcode: int, *parts: bytes) -> int:
         position = self._stream.tell()
         self._stream.writelines((HEAD.pack(opcode, sum(map(len, parts))), *parts))
         return position

@@ -28,7 +28,6 @@ def new_bag(path: Path, origin: dict[str, Any], *, compress: bool) -> Iterator[M
         with (partial / name).open("xb") as stream:
             writer = McapWriter(stream, compress=compress)
             yield writer
-            writer.finish_chunk()
             facts = metadata.describe(name, writer.counts, writer.span, origin)
             # rosbag2 reads this when it is given the bare file.
             inside = texts({"serialized_metadata": metadata.as_text(facts)})

@@ -1,8 +1,10 @@
 """`process`: imu_node's pipeline over a bag."""
 
+import gc
 import re
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import chain
 
 from quat_node._errors import UserError, printable
@@ -25,6 +27,18 @@ from quat_node.tools._terminal import warn
 _TF_TOPIC = "/tf"
 
 
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Millions of short-lived tuples form no cycles, and looking for some takes a few percent."""
+    before = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+@_rare_collections()
 def run(options: Namespace) -> int:
     settings = _settings(options)
     mag_topic = _output_topic(options.mag_output_topic, "--mag-output-topic", _TF_TOPIC)
