@@ -27,7 +27,7 @@ SIDES = {
 WAYS = np.concatenate([fitting.SCALES, fitting.SHEARS])
 # What data sheets allow, and how well a value must be known to be worth applying.
 PRIOR = np.repeat([0.05, 0.01, 0.7], 3)
-_KNOWN = np.repeat([0.005, 0.003, 0.05], 3)
+_KNOWN = np.repeat([0.01, 0.004, 0.1], 3)
 # A MEMS sensor's reading at rest wanders this much within minutes, in m/s².
 _WANDER = 0.002
 _MATTERS = 0.005

@@ -9,21 +9,25 @@ from scipy.spatial.transform import Rotation
 
 from quat_node.batch import Array
 from quat_node.tools._calibrate import fitting
-from quat_node.tools._calibrate.fitting import Fit, lengths, typical
+from quat_node.tools._calibrate.fitting import Fit, lengths
 from quat_node.tools._calibrate.gyro_path import GyroPath, spread_by_turning
 from quat_node.tools._calibrate.results import Undetermined
 from quat_node.tools._calibrate.series import Series
 from quat_node.tools._calibrate.streams import Reference
 
 MAX_OFFSET = 0.6
-# Long enough to rise above a camera's noise, and short enough that a brisk turn stays small.
-_SPAN = 0.25
+# A pair's turn should rise above a camera's noise, and stay well under a half turn.
+_TURN, _SHORTEST, _LONGEST = 0.3, 0.2, 1.5
 _MAX_PAIRS, _MIN_PAIRS, _SEARCH_PAIRS = 3000, 20, 600
 _PASSES = 6
 
 # The values: a turn, a stretch, a bias and the offset.
 TURN, STRETCH, _BIAS, OFFSET = slice(0, 3), slice(3, -4), slice(-4, -1), -1
 _MOVE = "Turn the body back and forth by 30 degrees or more, unevenly, while both are recorded."
+
+
+class NoMatch(Undetermined):
+    """The two turn enough, but not alike."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +115,8 @@ def _pairs(gyro: Series, reference: Reference) -> Pairs:
             f"{apart:.6g} s after the IMU. Record both at once, stamped by one clock."
         )
     rows = inside[spread_by_turning(gyro, poses.times[inside], _MAX_PAIRS)]
-    span = max(_SPAN, 0.9 * poses.period)
+    rate = np.median(lengths(gyro.smoothed(0.2).at(poses.times[rows]))) if len(rows) else 1.0
+    span = max(float(np.clip(_TURN / rate, _SHORTEST, _LONGEST)), 0.9 * poses.period)
     later = np.minimum(np.searchsorted(poses.times, poses.times[rows] + span), len(poses) - 1)
     unbroken = np.abs((poses.times[later] - poses.times[rows]) / span - 1.5) < 0.6
     first, last = rows[unbroken], later[unbroken]
@@ -137,14 +142,14 @@ def _search(gyro: Series, pairs: Pairs) -> tuple[float, Array, Array]:
     turns = path.between(*((each - offsets[:, None]).ravel() for each in (starts, ends)))
     candidates = turns.as_rotvec().reshape(len(offsets), -1, 3)
     matches = [_match(each, seen) for each in candidates]
-    misfits = np.array([typical(errors) for _, errors in matches])
+    misfits = np.array([np.median(lengths(errors)) for _, errors in matches])
     best = int(misfits.argmin())
     matrix, errors = matches[best]
-    size = typical(seen - np.median(seen, axis=0))
-    if size < 0.01:
+    size = np.median(lengths(seen - np.median(seen, axis=0)))
+    if size < 0.005:
         raise Undetermined(f"The reference's rate of turn hardly changes. {_MOVE}")
     if not misfits[best] < 0.5 * size or best in (0, len(offsets) - 1):
-        raise Undetermined(
+        raise NoMatch(
             f"No rotation and no time offset within {MAX_OFFSET:g} s make the gyro match the "
             "reference. Both must be on one rigid body and one clock, and turn well above their "
             "noise. `quat_node check` finds wrong units and mirrored axes."

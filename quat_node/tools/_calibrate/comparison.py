@@ -1,5 +1,7 @@
 """A recording against its reference: the rotation between them, the gyro's matrix, the delay."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -27,14 +29,22 @@ _KNOWN_OFFSET, _KNOWN_SCALE = 0.01, 0.006
 _OTHER_IMU = 0.015
 # Two sensors on one board point the same way to about this.
 _SQUARE = np.radians(0.5)
+_INVERSE = np.array([-1.0, -1.0, -1.0, 1.0])
 
 
 class Comparison:
     """`rotation` takes the driver's axes to the reference's, once the gyro has its matrix."""
 
     def __init__(self, streams: Streams, reference: Reference, *, fits_gyro: bool) -> None:
-        self.streams, self.reference = streams, reference
-        self.found = found = alignment.align(streams.gyro, reference)
+        self.streams, self.inverted = streams, False
+        try:
+            found = alignment.align(streams.gyro, reference)
+        except alignment.NoMatch:
+            # A camera often gives its target's pose, which is the inverse of its own.
+            poses, self.inverted = reference.attitudes, True
+            reference = replace(reference, attitudes=Series(poses.times, poses.values * _INVERSE))
+            found = alignment.align(streams.gyro, reference)
+        self.reference, self.found = reference, found
         ratio = 3.0 / np.trace(found.stretch)
         # Wheels slip, so a reference that only yaws is no ruler even for that axis.
         if abs(ratio - 1.0) > MAX_SCALE_ERROR and len(found.axes) > 1:
@@ -54,7 +64,10 @@ class Comparison:
 
     def gyro_matrix(self) -> Result:
         if not self._shows_gyro:
-            raise Undetermined("Turn the body briskly about all three axes.")
+            raise Undetermined(
+                "It needs brisk turns about all three axes while the reference watches, or turns "
+                "between rests on several sides."
+            )
         uncertainty = {"gyro_matrix": self._stddev.ravel()}
         residual = self.residual(matrix=np.eye(3))
         if self._changes_gyro:
@@ -79,19 +92,20 @@ class Comparison:
                 f"The offset is uncertain by {1e3 * stddev:.0f} ms. Turn the body back and forth "
                 "faster."
             )
-        lead = self._lead()
+        least, lead = self._leads()
         note = (
             f"The gyro itself lags by {-1e3 * (given + found.offset):.1f} ms. Fusion takes each "
             f"rate as the mean over the step before it, which makes up {1e3 * lead:.1f} ms of that."
         )
         change = found.offset + lead
-        differs = abs(change) > max(2.0 * stddev, 1e-5)
+        slack = max(2.0 * stddev, 1e-5)
+        differs = not (found.offset + least - slack < 0.0 < change + slack)
         return Result(
             "time_offset",
             MEASURED if differs else CONFIRMED,
             {"time_offset": given + change * differs},
             {"time_offset": stddev},
-            self.residual(offset=-lead),
+            self.residual(offset=found.offset - change * differs),
             note if lead else "",
         )
 
@@ -110,7 +124,7 @@ class Comparison:
         path = GyroPath(Series(gyro.times, (gyro.values - bias) @ whole.T))
         errors = found.pairs.errors(path, found.offset if offset is None else offset)
         before, after = (np.degrees(lengths(each)) for each in (errors, found.fit.held_out()))
-        return Residual("a quarter second's turn", "deg", before, after)
+        return Residual("a short turn, against the reference", "deg", before, after)
 
     @property
     def _changes_gyro(self) -> bool:
@@ -140,16 +154,16 @@ class Comparison:
             self._stddev = np.hypot(self._stddev, stddev * (1.0 - np.eye(3)))
         self.rotation_stddev = max(stddev, float(found.fit.stddev[TURN].max()))
 
-    def _lead(self) -> float:
-        """Return how long after the instant that its gyro describes a sample should be stamped.
+    def _leads(self) -> tuple[float, float]:
+        """Return how long after the instant that a rate describes its stamp may be, and should be.
 
         Fusion takes a rate as the mean over the step before it, and so runs half a step ahead of
         the gyro. An accelerometer may show for certain that the rates are instants, or means.
         """
         if self.reference.integrated:
-            return 0.0
+            return 0.0, 0.0
         half_step = 0.5 * self.streams.gyro.period
         lead, stddev = gravity.accelerometer_lead(self._path, self._acceleration)
         if stddev < half_step / 3.0:
-            return half_step * (lead > 0.5 * half_step)
-        return half_step * self.streams.fuses
+            return (half_step, half_step) if lead > 0.5 * half_step else (0.0, 0.0)
+        return 0.0, half_step * self.streams.fuses

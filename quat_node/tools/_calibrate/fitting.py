@@ -15,10 +15,12 @@ Mask = NDArray[np.bool_]
 # Values in; residuals (rows, k) and their derivatives (rows, k, values) out.
 Model = Callable[[Array], tuple[Array, Array]]
 
-_STAGES = 10
+_STAGES = 12
 _CUTOFF = 5.0
 _STRETCHES, _FOLDS = 20, 5
 _MANY_ROWS = 100
+# Residuals for each value.
+_SCARCE = 6
 # The chance that a right sensor looks wrong: that of three standard deviations.
 _FALSE_ALARM = 0.0027
 
@@ -80,23 +82,55 @@ def fit(model: Model, prior: Array, floor: float) -> Fit:
     `prior` is how far from zero each value is expected, so one that the data leaves open keeps
     that uncertainty. `floor` is the least noise that a residual is believed to have.
     """
-    values, model = np.zeros(len(prior)), _remembering(model)
+    model = _remembering(model)
+    scarce = model(np.zeros(len(prior)))[0].size < _SCARCE * len(prior)
+    values, weights, noise = (_by_deletion if scarce else _by_reweighting)(model, prior, floor)
     residuals, jacobian = model(values)
-    # Start wide, or the few rows that show a fault would pass for outliers.
-    scale = np.maximum(np.percentile(np.abs(residuals), 90, axis=0), floor)
-    for stage in range(_STAGES):
-        noise = _noise(residuals, len(prior), floor)
-        settled = stage > 1 and (scale < 1.2 * noise).all()
-        scale = np.maximum(noise, scale / 3.0 if stage else scale)
-        weights = _weights(residuals / scale)
-        values = _minimise(model, values, prior, np.sqrt(weights)[:, None] / scale)
-        residuals, jacobian = model(values)
-        if settled:
-            break
-    gains = np.sqrt(weights)[:, None] / _noise(residuals, len(prior), floor)
+    gains = np.sqrt(weights)[:, None] / noise
     covariance, shifts, leverage = _resample(residuals * gains, jacobian * gains[..., None] * prior)
     covariance *= np.outer(prior, prior)
     return Fit(values, covariance, residuals, jacobian, weights, values + shifts * prior, leverage)
+
+
+def _by_reweighting(model: Model, prior: Array, floor: float) -> tuple[Array, Array, Array]:
+    """Return the values, the rows' weights, and the columns' noise."""
+    values = np.zeros(len(prior))
+    residuals = model(values)[0]
+    # Start wide, or the few rows that show a fault would pass for outliers.
+    scale = np.maximum(np.percentile(np.abs(residuals), 90, axis=0), floor)
+    for stage in range(_STAGES):
+        noise = _noise(residuals, floor)
+        # Pass through too narrow a scale, which frees a fit that outliers have bent.
+        settled = stage == _STAGES - 1 or (stage > 1 and (scale < 0.6 * noise).all())
+        scale = noise if settled else np.maximum(0.5 * noise, scale / 3.0 if stage else scale)
+        weights = _weights(residuals / scale)
+        values = _minimise(model, values, prior, np.sqrt(weights)[:, None] / scale)
+        residuals = model(values)[0]
+        if settled:
+            break
+    return values, weights, _noise(residuals, floor)
+
+
+def _by_deletion(model: Model, prior: Array, floor: float) -> tuple[Array, Array, Array]:
+    """A fit to few rows bends to an outlier, which shows only in how much better it is without."""
+    values = np.zeros(len(prior))
+    weights, tries = np.ones(len(model(values)[0])), []
+    while True:
+        values = _minimise(model, values, prior, weights[:, None] / floor)
+        residuals, jacobian = model(values)
+        slopes = jacobian * (weights / floor)[:, None, None] * prior
+        flat = slopes.reshape(-1, len(prior))
+        own = slopes @ np.linalg.pinv(flat.T @ flat + np.eye(len(prior))) @ slopes.swapaxes(1, 2)
+        errors, width = residuals * weights[:, None], residuals.shape[1]
+        freedom = width * weights.sum() - np.einsum("nii", own).sum()
+        noise = max(np.sqrt((errors**2).sum() / max(freedom, 1.0)), floor)
+        tries.append((values, weights.copy(), np.array(noise)))
+        if noise < 2.0 * floor or freedom - width < 2.5 or weights.mean() < 0.8:
+            break
+        without = (np.linalg.pinv(np.eye(width) - own) @ errors[..., None])[..., 0]
+        weights[(errors * without).sum(axis=1).argmax()] = 0.0
+    values, weights, spread = next(each for each in tries if each[2] < 3.0 * noise)
+    return _minimise(model, values, prior, weights[:, None] / spread), weights, spread
 
 
 def _remembering(model: Model) -> Model:
@@ -111,10 +145,9 @@ def _remembering(model: Model) -> Model:
     return remembering
 
 
-def _noise(residuals: Array, unknowns: int, floor: float) -> Array:
+def _noise(residuals: Array, floor: float) -> Array:
     axis = 0 if len(residuals) >= _MANY_ROWS else None
-    freedom = max(residuals.size - unknowns, 1) / residuals.size
-    noise = 1.4826 * np.median(np.abs(residuals), axis=axis) / np.sqrt(freedom)
+    noise = 1.4826 * np.median(np.abs(residuals), axis=axis)
     return np.asarray(np.maximum(noise, floor) * np.ones(residuals.shape[1]))
 
 
@@ -172,7 +205,7 @@ def typical(residuals: ArrayLike) -> float:
     """Return the RMS length of rows, without those that are far beyond most."""
     rows = np.asarray(residuals, dtype=float)
     squares = (rows.reshape(len(rows), -1) ** 2).sum(axis=1)
-    return float(np.sqrt(squares[squares <= 9.0 * np.percentile(squares, 80)].mean()))
+    return float(np.sqrt(squares[squares <= 12.0 * np.percentile(squares, 75)].mean()))
 
 
 def lengths(vectors: Array) -> Array:

@@ -76,9 +76,12 @@ def accelerometer_lead(path: GyroPath, acceleration: Array) -> tuple[float, floa
         turned = attitudes @ columns
         return np.asarray((turned - _averaged(turned, gyro.period, seconds))[rows])
 
-    steady = Series(gyro.times, acceleration).smoothed(0.05).values[..., None]
-    jacobian = np.concatenate([quick(spin @ steady), quick(lever), quick(np.eye(3))], axis=2)
-    # Beside the lead, the sensor's distance from the centre of turning and its bias are unknown.
-    prior = np.array([0.1, *[1.0] * 6])
-    result = fitting.fit(fitting.linear(quick(steady)[..., 0], jacobian), prior, 1e-4)
+    measured = Series(gyro.times, acceleration).smoothed(0.05).values[..., None]
+    # The slopes come from gravity alone, or the fit would shrink the noise and the motion away.
+    up = attitudes.swapaxes(1, 2) @ _averaged(attitudes @ measured, gyro.period, seconds)
+    by_entry = np.einsum("aij,nj->nia", _WAYS, up[..., 0])
+    jacobian = np.dstack([quick(each) for each in (spin @ up, lever, np.eye(3), by_entry)])
+    # Beside the lead, its distance from the centre of turning, bias and matrix are unknown.
+    prior = np.array([0.1, *[1.0] * 6, *[0.05] * 8])
+    result = fitting.fit(fitting.linear(quick(measured)[..., 0], jacobian), prior, 1e-4)
     return float(result.values[0]), float(result.stddev[0])

@@ -25,7 +25,7 @@ def record_live(options: Namespace, settings: ImuNodeSettings) -> Recording:
     if options.topic is not None:
         raise UserError("--topic is for a bag; --live already names the topic")
     guide = _Guide(options, settings)
-    advice = "follow the steps below. What is measured so far is kept when"
+    advice = "follow the steps below. What is measured is kept, even if"
     heard = listen(
         options.live, _LONGEST_SECONDS, advice, options.mag_topic, options.reference, guide.tick
     )

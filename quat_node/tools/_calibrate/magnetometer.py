@@ -60,7 +60,7 @@ class _Ellipsoid:
         self._slopes = np.dstack([path.sensitivity(starts, ends, _STRETCHES), by_lag])
 
     def result(self) -> Result:
-        fit, note = self._fit()
+        fit, missing = self._fit()
         radius = 1.0 + fit.values[_RADIUS]
         after = fit.held_out()[:, 0] / radius
         strengths = lengths(self._sweep.fields)
@@ -75,7 +75,7 @@ class _Ellipsoid:
         if (worst := fit.stddev[:9].max() / radius) > _KNOWN:
             raise Undetermined(
                 f"The turns cover too little, which leaves the iron uncertain by {worst:.0%} of "
-                f"the field. {self._advice()}"
+                f"the field. {self._advice()} {missing}"
             )
         values = fit.values.copy()
         askew = self._is_askew(fit)
@@ -94,7 +94,7 @@ class _Ellipsoid:
         differs = fitting.is_significant(shifts, fit.covariance[np.ix_(iron, iron)])
         differs = differs and moved > _MATTERS * radius * self._radius
         if not (askew or (differs and residual.falls_below(0.9))):
-            return left_alone("magnetometer", uncertainty, residual, "")
+            return left_alone("magnetometer", uncertainty, residual, missing)
         parameters = self._streams.parameters("mag", correction)
         return Result(
             "magnetometer",
@@ -102,8 +102,8 @@ class _Ellipsoid:
             parameters,
             uncertainty,
             residual,
-            note,
             "",
+            missing,
             {"mag": correction},
         )
 

@@ -35,6 +35,9 @@ def mount(comparison: Comparison, rests: list[slice]) -> Result:
         )
     else:
         result = _tilt(streams, rests, found, to_target, given)
+    if comparison.inverted:
+        note = f"{result.note} The reference gives the world in the body, so it was inverted."
+        result = replace(result, note=note.strip())
     target = streams.settings.target_frame
     if not target and reference.frame not in ("", streams.frame, streams.settings.world_frame):
         return replace(result, parameters=result.parameters | {"target_frame": reference.frame})
@@ -60,13 +63,14 @@ def _tilt(
     sign = np.sign(axis @ middle)
     if not fitting.angles(sign * axis, middle) < np.radians(10.0):
         raise Undetermined(
-            "The body turns about one axis only, and gravity does not show it to be the vertical. "
-            "Turn it about a second axis."
+            "Only the turns about one axis stand out from the noise, and gravity does not show "
+            "that axis to be the vertical. Turn the body widely about a second one."
         )
     slopes = np.broadcast_to(-np.eye(3), (len(means), 3, 3))
     fit = fitting.fit(fitting.linear(means - middle, slopes), np.ones(3), 1e-3)
     up, held_out = middle + fit.values, middle + fit.without_row
-    stddev = float(fit.stddev.max() / lengths(up))
+    # The axis of the turns is a second opinion, which knows no sloping floor and no bias.
+    stddev = float(np.hypot(fit.stddev.max() / lengths(up), 0.5 * fitting.angles(sign * axis, up)))
     up, body_up = streams.to_flu @ up / lengths(up), sign * to_target @ found.axes[0]
     swing = np.cross(given @ up, body_up)
     if lengths(swing) < 1e-9:

@@ -13,10 +13,14 @@ from quat_node.tools._calibrate.results import (
     Residual,
     Result,
     Undetermined,
+    left_alone,
 )
 from quat_node.tools._calibrate.streams import Streams
 
-_LIE_STILL = "The sensor never rests. Let it lie still for 5 s, with motors off."
+_LIE_STILL = (
+    "The sensor never rests. Let it lie still for 5 s, with motors off. If it did, "
+    "`quat_node check` finds wrong units."
+)
 
 
 def rests_of(streams: Streams) -> list[slice]:
@@ -83,8 +87,8 @@ def _trimmed(streams: Streams, rows: slice) -> slice:
 def noise_of(samples: Array) -> float:
     """Return the standard deviation on each axis, without knocks."""
     squares = lengths(samples - samples.mean(axis=0)) ** 2
-    for _ in range(3):
-        squares = squares[squares <= 12.0 * squares.mean()]
+    # A coarse sensor's rare flips of its last bit are its noise, and no knocks.
+    squares = squares[squares <= max(12.0 * squares.mean(), 2.0 * np.percentile(squares, 99))]
     return float(np.sqrt(squares.sum() / (3 * max(len(squares) - 1, 1))))
 
 
@@ -100,13 +104,19 @@ def gyro_bias(streams: Streams, rests: list[slice]) -> Result:
     fit = fitting.fit(fitting.linear(means - middle, slopes), np.ones(3), max(white, 1e-8))
     correction = Correction(bias=middle + fit.values)
     before, after = (np.degrees(lengths(each)) for each in (means, fit.held_out()))
+    residual = Residual("the rate at rest, over quarter seconds", "deg/s", before, after)
+    # A bias that was given may come from a longer rest than this one.
+    if any(streams.settings.gyro_bias) and not fitting.is_significant(
+        correction.bias, fit.covariance
+    ):
+        return left_alone("gyro_bias", {"gyro_bias": fit.stddev}, residual, "")
     seconds = len(means) * size * streams.gyro.period
     return Result(
         "gyro_bias",
         MEASURED,
         {"gyro_bias": streams.corrected({"gyro": correction}).corrections["gyro"].bias},
         {"gyro_bias": fit.stddev},
-        Residual("the rate at rest, over quarter seconds", "deg/s", before, after),
+        residual,
         f"From {seconds:.1f} s of rest.",
         corrections={"gyro": correction},
     )

@@ -53,7 +53,8 @@ class Series:
     def evened(self) -> "Series":
         """Put stamps that jitter or come in bursts back on the sensor's steady clock."""
         steps = np.diff(self.times)
-        if np.percentile(np.abs(steps - self.period), 60) < 0.02 * self.period:
+        steady = np.percentile(np.abs(steps - self.period), 60) < 0.02 * self.period
+        if steady and self.period > 0.02 * np.percentile(steps, 98):
             return self
         gaps = np.flatnonzero(steps > 3.0 * np.percentile(steps, 98)) + 1
         times = [_straightened(part) for part in np.split(self.times, gaps)]

@@ -6,13 +6,13 @@ from scipy.spatial.transform import Rotation
 from quat_node.batch import Array
 from quat_node.tools._calibrate import fitting
 from quat_node.tools._calibrate.accelerometer import SIDES
-from quat_node.tools._calibrate.fitting import lengths
+from quat_node.tools._calibrate.fitting import Rows, lengths
 from quat_node.tools._calibrate.gyro_path import GyroPath, spread_by_turning, turned_by
 from quat_node.tools._calibrate.results import Undetermined
 from quat_node.tools._calibrate.series import Series
 
 TUMBLE = "Turn it slowly about all three axes, away from iron, motors and cables."
-_MAX_ROWS, _MIN_ROWS = 2000, 40
+_MAX_ROWS, _MIN_ROWS = 3000, 40
 # A partner is so many radians of travel later, at most as many seconds as a gyro can be trusted.
 _TRAVELS, _LONGEST = (1.0, 2.0, 4.0), 5.0
 
@@ -21,7 +21,7 @@ class Sweep:
     """`gyro` is in the magnetometer's axes, as far as those are known."""
 
     def __init__(self, mag: Series, gyro: Series) -> None:
-        rows, turned = spread_by_turning(gyro, mag.times, _MAX_ROWS), turned_by(gyro, mag.times)
+        rows, turned = _spread_by_direction(mag, gyro), turned_by(gyro, mag.times)
         later = np.minimum(
             np.searchsorted(turned, turned[rows] + np.resize(_TRAVELS, len(rows))),
             np.searchsorted(mag.times, mag.times[rows] + _LONGEST),
@@ -41,6 +41,21 @@ class Sweep:
         axis: Array = np.linalg.eigh(vectors.T @ vectors)[1][:, -1]
         tipped = np.percentile(fitting.angles(self.turns.apply(axis), axis), 90)
         return axis if tipped < np.radians(12.0) else None
+
+
+def _spread_by_direction(mag: Series, gyro: Series) -> Rows:
+    """Pick samples evenly over the directions seen, since the rare ones decide the shape."""
+    rows = spread_by_turning(gyro, mag.times, 20 * _MAX_ROWS)
+    if len(rows) <= _MAX_ROWS:
+        return rows
+    centre, radius = round_about(mag.values[rows])
+    seen = (mag.values[rows] - centre) / radius
+    # Patches about 20 degrees wide. All that is far off the sphere shares one.
+    patches = (np.round(3.0 * seen) + 4.0) @ (1.0, 9.0, 81.0)
+    patches = np.where(np.abs(lengths(seen) - 1.0) < 0.3, patches, 0.0).astype(np.intp)
+    weights = np.cumsum(1.0 / (np.bincount(patches)[patches] + 0.002 * len(rows)))
+    marks = np.linspace(0.0, weights[-1], _MAX_ROWS + 2)[1:-1]
+    return np.asarray(rows[np.unique(np.searchsorted(weights, marks))])
 
 
 def round_about(points: Array) -> tuple[Array, float]:

@@ -30,6 +30,7 @@ _PRIOR, _KNOWN = np.where(_DIAGONAL, 0.05, 0.015), np.where(_DIAGONAL, 0.006, 0.
 # How far a bias wanders between rests in rad/s, and the share of a turn that is never modelled.
 _BIAS_WANDER, _UNMODELLED = 5e-5, 2e-4
 _PASSES = 3
+_LOST = np.radians(10.0)
 
 
 def gyro_matrix(streams: Streams, rests: list[slice]) -> Result:
@@ -40,8 +41,13 @@ def gyro_matrix(streams: Streams, rests: list[slice]) -> Result:
         matrix = fitting.matrix_of(fit.values[:9], fitting.ENTRIES)
     known = fit.stddev[:9] < _KNOWN
     missing = _advice(known)
-    if np.abs(fit.values[:9]).max() > MAX_SCALE_ERROR:
-        raise Undetermined(f"The gyro is off by far more than a sensor can be. {USE_CHECK}.")
+    # With a mirrored axis, the few turns that avoid it can pass for the only good ones.
+    lost = np.mean(turns.errors * lengths(fit.residuals) > _LOST)
+    if np.abs(fit.values[:9]).max() > MAX_SCALE_ERROR or lost > 0.25:
+        raise Undetermined(
+            "The gyro misses its turns by far more than a scale explains: it was turned beyond its "
+            f"range, or a unit or an axis is wrong. {USE_CHECK}."
+        )
     if not known[_DIAGONAL].any():
         raise Undetermined(f"The {len(turns.starts)} turns between rests fix no scale. {missing}")
     change = np.where(known, fit.values[:9], 0.0)
