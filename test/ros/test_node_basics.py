@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 from geometry_msgs.msg import PoseStamped
-from helpers import cli, imu, pose, program, raw_imu
-from live import imu_message, pose_message
+from helpers import cli, imu, pose, program, raw_imu, rpy, same
+from live import imu_message, pose_message, wxyz
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -130,14 +130,24 @@ def test_signals_during_start_up(sweep, library, number):
         assert process.returncode == 0 and "Traceback" not in log, log
 
 
-def test_without_tf2_msgs_or_vqf_it_publishes_and_names_the_commands(fast_ros):
+def test_without_tf2_msgs_or_vqf_it_fuses_and_names_the_command_for_tf(fast_ros):
     source, outputs = fast_ros.publisher(Imu, "/imu_in"), fast_ros.record(Imu, "/imu_out")
     node = fast_ros.start("imu", source, program=[*program(hide=["tf2_msgs", "vqf"]), "imu"])
+    source.publish(imu_message(raw_imu(1, rpy(20), gyro=(1, 2, 3))))
+    out = fast_ros.more(outputs)
+    assert same(wxyz(out.orientation), rpy(20)) and out.angular_velocity.z == 3
+    fast_ros.logged(node, f"{program()[0]} -m quat_node setup-tf")
+
+
+def test_a_node_that_demands_vqf_goes_on_and_says_how_to_install_it(fast_ros):
+    source, outputs = fast_ros.publisher(Imu, "/imu_in"), fast_ros.record(Imu, "/imu_out")
+    start = [*program(hide=["vqf"]), "imu"]
+    node = fast_ros.start("imu", source, program=start, fusion_filter="vqf")
     source.publish(imu_message(raw_imu(1, gyro=(1, 2, 3))))
     out = fast_ros.more(outputs)
     assert out.orientation_covariance[0] == -1 and out.angular_velocity.z == 3
     fast_ros.logged(node, "pip install vqf")
-    assert "[ERROR]" in node.log() and "python -m quat_node setup-tf" in node.log()
+    assert "[ERROR]" in node.log()
 
 
 @pytest.mark.parametrize("topic", ["/imu_out", "/tf", "/diagnostics"])

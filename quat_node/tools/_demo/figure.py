@@ -7,8 +7,11 @@ import numpy as np
 from quat_node.batch import Array
 from quat_node.quaternion import Quaternion
 from quat_node.tools._demo import robot
+from quat_node.tools._demo.score import tilt_errors
 from quat_node.tools._demo.simulated import Streams, attitudes
 from quat_node.tools._plots import figure as plots
+
+_BEFORE, _AFTER = "#999999", "#0072b2"
 
 
 def _rpy(stream: list[tuple[float, Quaternion]]) -> tuple[Array, Array]:
@@ -17,8 +20,9 @@ def _rpy(stream: list[tuple[float, Quaternion]]) -> tuple[Array, Array]:
 
 
 def draw(streams: Streams, path: Path) -> None:
-    figure, (driver, repaired, gimbal, force) = plots.panels("quat_node on a simulated robot", 2, 2)
-    figure.set_size_inches(11, 6)
+    figure, panels = plots.panels("quat_node on a simulated robot", 3, 2)
+    driver, repaired, tilt, marker, gimbal, force = panels
+    figure.set_size_inches(11, 7.5)
     times, truth = _rpy([(t, robot.attitude(t)) for t, _ in streams["driver/imu"]])
     for axes, topic, title in (
         (driver, "driver/imu", "The driver: sideways, NED"),
@@ -29,17 +33,27 @@ def draw(streams: Streams, path: Path) -> None:
         plots.components(axes, *_rpy(attitudes(streams[topic])), ("roll", "pitch", "yaw"))
         plots.label(axes, title, "degrees")
     for topic, colour, name in (
-        ("raw", "#999999", "compose_node"),
-        ("command", "#0072b2", "smooth_node"),
+        ("unaided", _BEFORE, "IMU alone"),
+        ("fused", _AFTER, "use_velocity"),
     ):
-        times, angles = _rpy(attitudes(streams[f"gimbal/{topic}"]))
-        gimbal.plot(times, angles[:, 2], color=colour, label=name)
+        errors = np.degrees(tilt_errors(streams, topic))
+        tilt.plot([t for t, _ in streams[topic]], errors, color=colour, label=name)
+    plots.label(tilt, "Tilt error of a raw IMU while driving", "degrees")
+    for axes, topic, colour, name in (
+        (marker, "marker/seen", _BEFORE, "camera"),
+        (marker, "marker/tracked", _AFTER, "mode: track"),
+        (gimbal, "gimbal/raw", _BEFORE, "compose_node"),
+        (gimbal, "gimbal/command", _AFTER, "smooth_node"),
+    ):
+        times, angles = _rpy(attitudes(streams[topic]))
+        axes.plot(times, angles[:, 2], color=colour, label=name)
+    plots.label(marker, "Yaw of a noisy marker", "degrees")
     plots.label(gimbal, "Gimbal yaw command", "degrees")
     body, world = (
         np.array([(t, *each.vectors[0]) for t, each in streams[f"force/{frame}"]])
         for frame in ("body", "world")
     )
-    force.plot(body[:, 0], body[:, 1:], color="#999999", linewidth=1)[0].set_label("in the body")
+    force.plot(body[:, 0], body[:, 1:], color=_BEFORE, linewidth=1)[0].set_label("in the body")
     plots.components(force, world[:, 0], world[:, 1:])
     plots.label(force, "A steady force after rotate_node", "N")
     figure.savefig(path)

@@ -1,12 +1,10 @@
 """The demo's nodes and wiring, for `quat_node demo` and for demo.launch.py alike."""
 
-from importlib.util import find_spec
 from typing import NamedTuple
 
 NAMESPACE = "/quat_demo"
 WORLD, BASE, SENSOR = "demo_world", "demo_base", "demo_imu"
 MAX_SPEED, MAX_ACCELERATION = 1.5, 6.0
-FUSION_NODE = "fusion_node"
 
 
 class DemoNode(NamedTuple):
@@ -19,7 +17,8 @@ class DemoNode(NamedTuple):
 def nodes() -> list[DemoNode]:
     repair: dict[str, object] = {"input_world": "ned", "input_axes": "frd", "target_frame": BASE}
     limits = {"max_angular_speed": MAX_SPEED, "max_angular_acceleration": MAX_ACCELERATION}
-    graph = [
+    cheap = {"imu_in": "cheap/imu"}
+    return [
         DemoNode(
             "imu",
             "imu_node",
@@ -44,8 +43,26 @@ def nodes() -> list[DemoNode]:
             {"output_frame": WORLD},
             {"orientation_in": "imu", "vector_in": "force/body", "vector_out": "force/world"},
         ),
+        DemoNode(
+            "imu",
+            "fusion_node",
+            {"use_velocity": True, "publish_tf": False},
+            cheap | {"velocity_in": "wheels", "imu_out": "fused", "rpy_out": "fused_rpy"},
+        ),
+        DemoNode(
+            "imu",
+            "unaided_node",
+            {"publish_tf": False},
+            cheap | {"imu_out": "unaided", "rpy_out": "unaided_rpy"},
+        ),
+        DemoNode(
+            "smooth",
+            "track_node",
+            {"mode": "track", "child_frame": "demo_marker", **limits},
+            {
+                "setpoint_in": "marker/seen",
+                "setpoint_out": "marker/tracked",
+                "twist_out": "marker/twist",
+            },
+        ),
     ]
-    if find_spec("vqf"):
-        remaps = {"imu_in": "cheap/imu", "imu_out": "fused", "rpy_out": "fused_rpy"}
-        graph.append(DemoNode("imu", FUSION_NODE, {"publish_tf": False}, remaps))
-    return graph

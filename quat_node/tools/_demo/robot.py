@@ -1,7 +1,8 @@
-"""A robot that rocks and turns, and whose truth is known at every moment.
+"""A robot that drives, rocks and turns, and whose truth is known at every moment.
 
-It carries a sideways IMU with an NED driver, a cheap IMU with no orientation, a force sensor,
-and a gimbal that is told to face a new way every few seconds.
+It carries a sideways IMU with an NED driver, a cheap IMU with no orientation, wheel encoders, a
+force sensor, a gimbal that is told to face a new way every few seconds, and a camera that sees
+a marker.
 """
 
 import math
@@ -23,6 +24,7 @@ from quat_node.tools._signals import stop_on_signals
 
 RATE = 100
 WORLD_FORCE = (6.0, -3.0, -20.0)
+MARKER_YAWS = (0.0, 0.35)
 _Q_BASE_SENSOR = Quaternion.from_rpy(math.pi / 2, 0.0, 0.0)
 _Q_NED_ENU = Quaternion.from_axis_angle((1.0, 1.0, 0.0), math.pi)
 _Q_FLU_FRD = Quaternion.from_rpy(math.pi, 0.0, 0.0)
@@ -30,6 +32,8 @@ _VARIANCE = diagonal(1e-4, 1e-4, 1e-4)
 _TOPICS = {
     "driver/imu": wire.IMU,
     "cheap/imu": wire.IMU,
+    "wheels": wire.TWIST,
+    "marker/seen": wire.QUATERNION,
     "target": wire.QUATERNION,
     "force/body": wire.VECTOR,
 }
@@ -37,6 +41,23 @@ _TOPICS = {
 
 def attitude(t: float) -> Quaternion:
     return Quaternion.from_rpy(0.35 * math.sin(1.3 * t), 0.2 * math.sin(0.9 * t), math.sin(0.5 * t))
+
+
+def speed(t: float) -> float:
+    """Forward, in m/s: from rest to 6 and back."""
+    return 3.0 * (1.0 - math.cos(0.6 * t))
+
+
+def marker(t: float) -> Quaternion:
+    """It rests for 2 s, turns to its other yaw in 1.5 s, and so on."""
+    moves, since = divmod(t, 3.5)
+    x = max(since - 2.0, 0.0) / 1.5
+    start, end = MARKER_YAWS[:: -1 if moves % 2 else 1]
+    return Quaternion.from_rpy(0.0, 0.0, start + (end - start) * x**3 * (10 - 15 * x + 6 * x * x))
+
+
+def _velocity(t: float) -> Vec3:
+    return attitude(t).rotate((speed(t), 0.0, 0.0))
 
 
 def target(t: float) -> Quaternion:
@@ -48,9 +69,10 @@ def _imu(stamp: int, frame: str, t: float, q_base_axes: Quaternion) -> ImuSample
     turn = attitude(t - 1.0 / RATE).conjugate() * attitude(t)
     gyro = q_base_axes.rotate_inverse(scaled(turn.to_rotation_vector(), RATE))
     q = attitude(t) * q_base_axes
-    gravity = q.rotate_inverse((0.0, 0.0, STANDARD_GRAVITY))
+    gain = plus(_velocity(t + 0.5 / RATE), scaled(_velocity(t - 0.5 / RATE), -1.0))
+    force = q.rotate_inverse(plus(scaled(gain, RATE), (0.0, 0.0, STANDARD_GRAVITY)))
     return ImuSample(
-        stamp, frame, (_Q_NED_ENU * q).wxyz, _VARIANCE, gyro, _VARIANCE, gravity, _VARIANCE
+        stamp, frame, (_Q_NED_ENU * q).wxyz, _VARIANCE, gyro, _VARIANCE, force, _VARIANCE
     )
 
 
@@ -90,6 +112,13 @@ class Robot:
         t, stamp = t + 0.004, stamp + 4_000_000
         if tick % 5 == 1:
             self._send("target", stamp, WORLD, target(t).xyzw)
+        if tick % 5 == 3:
+            self._send(
+                "wheels", stamp, BASE, (speed(t) + self._random.gauss(0.0, 0.02), *[0.0] * 5)
+            )
+        if tick % 3 == 2:
+            shake = Quaternion.from_rotation_vector(self._noisy(ZERO, math.radians(0.5)))
+            self._send("marker/seen", stamp, WORLD, (marker(t) * shake).xyzw)
         if tick % 3 == 1:
             self._send("force/body", stamp, BASE, attitude(t).rotate_inverse(WORLD_FORCE))
 

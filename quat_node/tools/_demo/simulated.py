@@ -17,6 +17,9 @@ _RECORDED = {
     "driver/imu": wire.IMU,
     "imu": wire.IMU,
     "fused": wire.IMU,
+    "unaided": wire.IMU,
+    "marker/seen": wire.QUATERNION,
+    "marker/tracked": wire.QUATERNION,
     "gimbal/raw": wire.POSE,
     "gimbal/command": wire.POSE,
     "force/body": wire.VECTOR,
@@ -46,16 +49,15 @@ def simulate() -> Streams:
         for process in processes:
             probe.connect(process)
         # These outputs appear once their nodes have found their inputs' types.
-        for topic in ("gimbal/command", "force/world"):
+        for topic in ("gimbal/command", "force/world", "marker/tracked"):
             name = f"{graph.NAMESPACE}/{topic}"
             probe.wait_for(partial(probe.node.count_publishers, name), name)
-        print(f"Simulating {_SECONDS:g} s of a robot with a sideways NED IMU", flush=True)
+        probe.wait_for(simulated.publishers["wheels"].get_subscription_count, "the velocity input")
+        print(f"Simulating {_SECONDS:g} s of a driving robot", flush=True)
         simulated.run(lambda t: t > _SECONDS)
         end = simulated.start + int((_SECONDS - 0.5) * SECOND)
-        fusing = any(node.name == graph.FUSION_NODE for node in nodes)
         for topic, messages in recorded.items():
-            if fusing or topic != "fused":
-                probe.wait_for(partial(_reaches, end, topic, messages), f"output on {topic}")
+            probe.wait_for(partial(_reaches, end, topic, messages), f"output on {topic}")
         for process in processes:
             process.process.terminate()
     streams = {}

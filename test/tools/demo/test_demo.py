@@ -14,6 +14,8 @@ def test_the_demo_scores_every_node_against_the_truth(tmp_path):
     done = cli("demo", cwd=tmp_path)
     assert done.returncode == 0 and "WRONG" not in done.stdout, done.stdout + done.stderr
     assert all(f"\n{node}_node " in done.stdout for node in ("imu", "smooth", "compose", "rotate"))
+    unaided, aided = map(float, re.findall(r"tilt error .* (\S+)", done.stdout))
+    assert aided < unaided / 3 and "smooth_node, track" in done.stdout
     assert (tmp_path / "quat_node_demo.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -28,8 +30,8 @@ def test_a_bag_goes_through_the_live_node_with_its_static_frames(tmp_path):
     assert "9.807) m/s^2" in done.stdout
 
 
+@pytest.mark.needs("mujoco")
 def test_the_gimbal_reaches_each_target_with_less_torque(tmp_path):
-    pytest.importorskip("mujoco")
     example = Path(__file__).parents[3] / "examples" / "gimbal.py"
     text = subprocess.check_output([sys.executable, example], cwd=tmp_path, text=True, timeout=180)
     raw, smoothed = re.findall(r"torque ([\d.]+) N m, worst miss ([\d.]+)", text)
