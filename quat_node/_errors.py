@@ -27,6 +27,8 @@ class UserError(Exception):
 def missing_module(module: str) -> str:
     """Word the absence of an optional dependency."""
     package = module.partition(".")[0]
+    if package == "quat_node":
+        return f"{module} is missing from this install; build or install quat_node again"
     of_ros = package == "rclpy" or package.endswith(("_msgs", "_srvs", "_interfaces"))
     return f"{module} is not installed: {GET_ROS if of_ros else install_command(package)}"
 

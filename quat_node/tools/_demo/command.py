@@ -25,11 +25,13 @@ def run(options: Namespace) -> int:
     if options.bag is not None:
         from quat_node.tools._demo.replay import replay
 
-        return replay(options)
-    from quat_node.tools._demo import figure, score, simulated
+        if code := replay(options):
+            return code
+    else:
+        from quat_node.tools._demo import figure, score, simulated
 
-    streams = simulated.simulate()
-    good = score.print_score(streams)
-    figure.draw(streams, options.plot)
+        streams = simulated.simulate()
+        code = 0 if score.print_score(streams) else 1
+        figure.draw(streams, options.plot)
     print(f"The plot is in {printable(str(options.plot))}")
-    return 0 if good else 1
+    return code
