@@ -58,3 +58,14 @@ def test_the_users_domain_and_one_with_a_live_node_are_passed_over(domains, monk
 def test_a_real_node_shows_in_its_domains_ports(fast_ros):
     *used, _ = isolation.ports_of(int(os.environ["ROS_DOMAIN_ID"]))
     assert not all(map(isolation._is_free, used))
+
+
+def test_no_variable_that_names_a_peer_survives(monkeypatch):
+    names = """ROS_DISCOVERY_SERVER ROS_STATIC_PEERS ROS2_EASY_MODE FASTDDS_DEFAULT_PROFILES_FILE
+    FASTRTPS_DEFAULT_PROFILES_FILE FASTDDS_ENVIRONMENT_FILE CYCLONEDDS_URI NDDS_DISCOVERY_PEERS
+    ZENOH_SESSION_CONFIG_URI ZENOH_CONFIG_OVERRIDE ROS_AUTOMATIC_DISCOVERY_RANGE ROS_DOMAIN_ID"""
+    for name in names.split():
+        monkeypatch.setenv(name, "the robot")
+    local = isolation.local_environment("7")
+    assert "the robot" not in local.values() and local["PATH"] == os.environ["PATH"]
+    assert local["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
