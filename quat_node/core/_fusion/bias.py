@@ -4,17 +4,20 @@ Gravity proves the level part of a steady reading to be bias. The vertical part 
 magnetometer decides that, or else the bias nearer zero is taken.
 """
 
-from math import dist, hypot, inf, radians, sqrt
+from math import dist, exp, hypot, inf, radians, sqrt
 from typing import NamedTuple
 
 from quat_node._algebra import ZERO, Vec3, dot, lerp, plus
-from quat_node.core._imu.rest import MAX_BIAS, USUAL_BIAS, VERTICAL_TO_LEVEL, Reading
+from quat_node.core._imu.rest import BLOCK_SECONDS, MAX_BIAS, USUAL_BIAS, VERTICAL_TO_LEVEL, Reading
 
 # No bias is steadier than the first. It wanders by the second in the root of a second.
 _FINEST, _WANDER = radians(0.01), radians(0.01)
 # A slower turn cannot be told from the wandering of a bias.
 _SLOWEST_TURN = radians(0.15)
-_ORDINARY = radians(0.4)
+# A gyro's bias about one axis is ordinary up to the first, and notable beyond the second.
+_ORDINARY, _NOTABLE = radians(0.4), radians(1.0)
+# A warming gyro changes its bias by less than the slowest turn in this time.
+_WARMING_SECONDS = 60.0
 # A rate that sweeps through zero looks steady for less than the first. No slow turn is as steady
 # for as long as the second.
 _CHANGE_SECONDS, _ENDLESS_SECONDS = 2.5, 300.0
@@ -38,10 +41,15 @@ class Verdict(NamedTuple):
 class SteadyBias:
     def __init__(self) -> None:
         self.at_rest = False
+        # The last steady reading was taken for a turn, with nothing to go by.
+        self.guessing = False
         # The bias at the last rest, and the one that was given up for it.
         self.known: Vec3 | None = None
         self._former: Vec3 | None = None
         self._variance = inf
+        # Its mean over this many seconds of rest, which a turn that creeps in cannot drag along.
+        self._anchor, self._anchored = ZERO, 0.0
+        # A compass or the user has vouched for it.
         self.proved = False
         # The compass has shown the present steady time to be a turn, and has given the bias.
         self._turning = self._following = False
@@ -53,11 +61,13 @@ class SteadyBias:
         """Take it as proved that there is no bias."""
         self.known, self._former, self.proved = ZERO, None, True
         self._variance, self._seconds = (3.0 * _FINEST) ** 2, inf
+        self._anchor, self._anchored = ZERO, 0.0
         return Verdict(ZERO, sqrt(self._variance))
 
     def moving(self, seconds: float) -> None:
         self.at_rest, self._seconds = False, inf
         self._variance += _WANDER**2 * seconds
+        self._anchored *= exp(-seconds / (0.2 * _WARMING_SECONDS))
 
     def judge(
         self, reading: Reading, estimate: Vec3, by_field: Measured | None, gravity: float
@@ -71,8 +81,8 @@ class SteadyBias:
         tilting = 3.5 * reading.acceleration_error / (gravity * reading.seconds)
         error = hypot(reading.gyro_error, tilting, _FINEST)
         slack = _SLOWEST_TURN + 4.0 * error + 3.0 * sqrt(self._variance if self.known else 0.0)
-        same = self.known is not None and dist(reading.gyro, self.known) <= slack
-        self.at_rest = False
+        same = self.known is not None and dist(reading.gyro, self._anchor) <= slack
+        rested, self.at_rest, self.guessing = self.at_rest, False, False
         if hypot(*reading.level) > MAX_BIAS:
             return None
         if not same and reading.is_bend(gravity) and reading.seconds < _ENDLESS_SECONDS:
@@ -85,18 +95,19 @@ class SteadyBias:
                 return self._turning_by_field(reading, estimate, by_field, same)
             # The field stands still, and any other reading of the gyro would have moved it.
             other = _ORDINARY if same else reading.vertical - dot(estimate, reading.up)
-            if abs(other) > abs(turn) + doubt and abs(other) > 4.0 * abs(turn):
+            if MAX_BIAS > abs(other) > max(abs(turn) + doubt, 4.0 * abs(turn)):
                 verdict = self._rest(reading, error, same)
                 self.proved, self._turning = True, False
-                return verdict
+                return verdict._replace(open=0.0)
         if self._turning:
             return None
 
         if same or self._is_better(reading, slack):
             return self._rest(reading, error, same)
         if self.known is not None:
-            return None
-        turn = reading.vertical - dot(estimate, reading.up)
+            self.known, turn = self._anchor, reading.vertical - dot(self._anchor, reading.up)
+            return Verdict(self.known, sqrt(self._variance), turn) if rested else None
+        self.guessing, turn = True, reading.vertical - dot(estimate, reading.up)
         # Off its axis, a turn's pull leans the apparent vertical.
         bias, stddev = plus(reading.gyro, reading.up, -turn), hypot(error, 0.03 * turn)
         return Verdict(bias, stddev, turn, min(abs(turn), USUAL_BIAS))
@@ -126,11 +137,19 @@ class SteadyBias:
     def _rest(self, reading: Reading, error: float, same: bool) -> Verdict:
         if not same:
             self._former, self.proved, self._before = self.known, False, (ZERO, inf)
+            self._anchored = 0.0
         before, variance = self._before
         weight = 1.0 / (1.0 + error**2 / (variance + _WANDER**2 * reading.seconds))
         self.known, self._variance = lerp(before, reading.gyro, weight), weight * error**2
+        self._anchored = min(self._anchored + BLOCK_SECONDS, _WARMING_SECONDS)
+        self._anchor = lerp(self._anchor, self.known, BLOCK_SECONDS / self._anchored)
         self.at_rest = True
-        return Verdict(self.known, sqrt(self._variance))
+        # A bias about the vertical alone may yet prove a turn, so the filter must be free to learn.
+        vertical = abs(reading.vertical)
+        odd = not self.proved and vertical > max(
+            _NOTABLE, VERTICAL_TO_LEVEL * hypot(*reading.level)
+        )
+        return Verdict(self.known, sqrt(self._variance), 0.0, vertical if odd else 0.0)
 
     def _turning_by_field(
         self, reading: Reading, estimate: Vec3, by_field: Measured, same: bool

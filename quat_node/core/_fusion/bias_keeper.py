@@ -58,9 +58,8 @@ class BiasKeeper:
     def _apply(self, verdict: Verdict, reading: Reading, time: float) -> None:
         change = dist(verdict.bias, self._filter.bias())
         # A shaken rest that agrees with the filter may know less than the filter does.
-        if change < 3.0 * verdict.stddev and verdict.stddev > _SHARP and not verdict.turn:
-            return
-        self._filter.set_bias(verdict.bias, verdict.stddev, scaled(reading.up, verdict.open))
+        if change > 3.0 * verdict.stddev or verdict.stddev < _SHARP or verdict.turn:
+            self._filter.set_bias(verdict.bias, verdict.stddev, scaled(reading.up, verdict.open))
         start = time - reading.seconds - 0.5 * BLOCK_SECONDS
         then, q = next((each for each in self._attitudes if each[0] >= start), self._attitudes[-1])
         damaged = change * (time - then) > _DAMAGE and change > 3.0 * verdict.stddev

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from math import hypot, radians, sqrt
 
 from quat_node._algebra import ZERO, Mat3, Quat, Vec3, lerp, rotate, vector_angle
+from quat_node.core._fusion.advice import Advice
 from quat_node.core._fusion.bias_keeper import BiasKeeper
 from quat_node.core._fusion.compass import Compass
 from quat_node.core._fusion.field_queue import FieldQueue
@@ -20,10 +21,8 @@ MAX_STEPS = 32
 # Beyond any sensor's range; such a value would spoil the filter for many seconds.
 _MAX_RATE, _MAX_ACCELERATION = 200.0, 4000.0
 _UNSETTLED_TILT, _SETTLING_SECONDS = radians(10.0), 3.0
-# A claimed tilt error that is worth a warning, once it has lasted and the motion explains it.
-_DEFEATED, _PUSHED, _DEFEATED_SECONDS = radians(2.0), radians(1.0), 2.0
-# How long a velocity may stay away at the start, and how long one that moves rules out a rest.
-_PATIENCE_SECONDS, _MOVED_SECONDS = 5.0, 1.5
+# How long a velocity that moves rules out a rest.
+_MOVED_SECONDS = 1.5
 
 
 def _chosen_filter(settings: ImuSettings) -> tuple[str, AttitudeFilter]:
@@ -53,7 +52,7 @@ class Fusion:
         report: Report,
         make_filter: Callable[[], AttitudeFilter] | None = None,
     ) -> None:
-        self._report = report
+        self._report, self._advice = report, Advice(report)
         self._name, self._filter = (
             ("vqf", make_filter()) if make_filter else _chosen_filter(settings)
         )
@@ -63,7 +62,7 @@ class Fusion:
         self._bend, self._push = Bend(), Push()
         self._bias = BiasKeeper(self._filter, self._compass)
         self._gyro = self._acceleration = ZERO
-        self._time = self._trusted_at = 0.0
+        self._time = 0.0
         self._settled_at = _SETTLING_SECONDS
         self._started, self._look_due = False, True
         # The filter's covariance from which `_covariance` was made; None when that is outdated.
@@ -162,6 +161,7 @@ class Fusion:
         self._rest.reset()
         self._compass.start(self._settled_at)
         self._bias.start(self._time)
+        self._advice.start(self._time)
 
     def _bridge(self, steps: int, seconds: float, gyro: Vec3, acceleration: Vec3) -> None:
         """Stand in for lost samples by linear interpolation, in bounded work."""
@@ -202,26 +202,13 @@ class Fusion:
         self._bend.add(*block, self._bias.steady.known, settings.gravity)
         self._push.add(*block)
         self._look_due, self._claimed = True, None
-        self._advise()
-
-    def _advise(self) -> None:
-        """Say what is wrong with the velocity, or that one is needed."""
-        if self._settings.use_velocity:
-            problem = self._filter.velocity_problem()
-            if not (problem or self._velocities.heard) and self._time > _PATIENCE_SECONDS:
-                problem = "use_velocity is set, but no velocity has come; check velocity_in"
-            if problem:
-                self._report.warn("velocity", problem)
-            return
-        doubt = sqrt(self._covariance[0] + self._covariance[4])
-        if doubt < _DEFEATED or max(self._push.lean, self._bend.lean) < _PUSHED or not self.settled:
-            self._trusted_at = self._time
-        elif self._time - self._trusted_at > _DEFEATED_SECONDS:
-            self._report.warn(
-                "needs_velocity",
-                f"the tilt may be {doubt / radians(1.0):.0f} degrees off, since the motion's "
-                "acceleration passes for gravity; set use_velocity, with odometry on velocity_in",
-            )
+        if settings.use_velocity:
+            self._advice.on_velocity(time, self._filter.velocity_problem(), self._velocities.heard)
+        else:
+            doubt = sqrt(self._covariance[0] + self._covariance[4])
+            self._advice.on_unaided(time, doubt, max(self._push.lean, self._bend.lean))
+        if reading and self._bias.steady.guessing and settings.estimate_gyro_bias:
+            self._advice.on_open_bias(reading)
 
     def _widened(self, claimed: Mat3) -> Mat3:
         """Add to a filter's covariance what the filter cannot know."""

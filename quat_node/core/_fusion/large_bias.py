@@ -13,10 +13,11 @@ import numpy as np
 from vqf import BasicVQF
 
 from quat_node import batch
-from quat_node._algebra import Vec3
+from quat_node._algebra import ZERO, Vec3
 from quat_node.batch import Array
 
 _FIRST_SECONDS, _LAST_SECONDS, _GROWTH = 2.0, 40.0, 1.2
+_FEWEST_REVIEWS = 6
 _STEP, _ROW = 0.01, 0.2
 # vqf learns a smaller bias by itself.
 _LARGE = radians(2.0)
@@ -36,13 +37,14 @@ class Found(NamedTuple):
 
 
 class LargeBias:
-    def __init__(self, guess: Vec3) -> None:
+    def __init__(self, guess: Vec3, stddev: float = _BIAS, open_part: Vec3 = ZERO) -> None:
         # The caller appends seconds, gyro and acceleration for each sample.
         self.samples = array("d")
         self.done = False
         self._steps: list[Array] = []
         self._seconds, self._due = 0.0, _FIRST_SECONDS
         self._bias = self._guess = np.array(guess)
+        self._belief = (stddev, open_part)
         self._large = False
 
     def review(self) -> Found | None:
@@ -50,16 +52,19 @@ class LargeBias:
         rows = np.array(self.samples).reshape(-1, 7)
         del self.samples[:]
         rows[:, 1:] *= rows[:, :1]
-        seconds = float(rows[:, 0].sum())
+        if not (seconds := float(rows[:, 0].sum())) > 0.0:
+            return None
         starts = np.arange(0, len(rows), max(int(_STEP * len(rows) / seconds), 1))
         self._steps.append(np.add.reduceat(rows, starts))
         self._seconds += seconds
-        if self._seconds < self._due:
+        if self._seconds < self._due or len(self._steps) < _FEWEST_REVIEWS:
             return None
         self._due, self.done = _GROWTH * self._seconds, self._seconds >= _LAST_SECONDS
         steps = np.concatenate(self._steps)
+        stddev, open_part = self._belief
+        trust = np.linalg.inv(stddev**2 * np.eye(3) + np.outer(open_part, open_part))
         for _ in range(4):
-            change, covariance, up = _fit(steps, self._bias, self._guess)
+            change, covariance, up = _fit(steps, self._bias, self._guess, trust)
             self._bias = self._bias + change
             if sqrt(change.dot(change)) * self._seconds < radians(5.0):
                 break
@@ -71,8 +76,11 @@ class LargeBias:
         return Found((x, y, z), stddev, (u, v, w))
 
 
-def _fit(steps: Array, bias: Array, guess: Array) -> tuple[Array, Array, Array]:
-    """Take each step's seconds and integrals. Return the bias's change and covariance, and up."""
+def _fit(steps: Array, bias: Array, guess: Array, trust: Array) -> tuple[Array, Array, Array]:
+    """Return the change to `bias`, its covariance, and the vertical at the last step.
+
+    Each step has its seconds and integrals. `trust` is the inverse of the guess's covariance.
+    """
     turns = np.ascontiguousarray(steps[:, 1:4] - steps[:, :1] * bias)
     # Given no acceleration, vqf only integrates.
     q = BasicVQF(1.0).updateBatch(turns, np.zeros_like(turns))["quat6D"]
@@ -90,7 +98,8 @@ def _fit(steps: Array, bias: Array, guess: Array) -> tuple[Array, Array, Array]:
     columns = ((middle * spans).cumsum(axis=0), eye * times[:, None, None], eye)
     design, velocity = np.concatenate(columns, axis=2).reshape(-1, 9), velocity.ravel()
     normal, pull = design.T.dot(design), design.T.dot(velocity)
-    prior = np.diag(np.repeat((_BIAS**-2, 0.0, 0.0), 3))
+    prior = np.zeros((9, 9))
+    prior[:3, :3] = trust
     ups = gravity.dot(axes) / (hypot(*gravity) or 1.0)
     shares, directions = np.linalg.eigh(ups.T.dot(ups) / len(ups))
     if shares[2] > cos(_LEANING) ** 2:

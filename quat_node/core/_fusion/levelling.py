@@ -13,5 +13,7 @@ def up_of(q: Quat) -> Vec3:
 def levelled(q: Quat, up: Vec3) -> Quat:
     """Return the attitude nearest `q` whose vertical lies along `up`."""
     x, y, z = rotate(q, up)
-    w = hypot(x, y, z) + z
-    return multiply(unit((w, y, -x, 0.0)) if w > 1e-9 else (0.0, 1.0, 0.0, 0.0), q)
+    if not (length := hypot(x, y, z)):
+        return q
+    w = length + z
+    return multiply(unit((w, y, -x, 0.0)) if w > 1e-9 * length else (0.0, 1.0, 0.0, 0.0), q)

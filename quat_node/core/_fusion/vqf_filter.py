@@ -108,7 +108,7 @@ class VqfFilter:
         return (a + x, b + y, c + z)
 
     def set_bias(self, bias: Vec3, stddev: float, open_part: Vec3 = ZERO) -> None:
-        self._search = LargeBias(bias) if any(open_part) else None
+        self._search = LargeBias(bias, stddev, open_part) if any(open_part) else None
         self._move_bias(bias, max(stddev, _REST_BIAS))
 
     def learn_bias(self, on: bool) -> None:
