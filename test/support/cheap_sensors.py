@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 from helpers import G, ns
-from pipeline import Pipeline
 from scipy.spatial.transform import Rotation
 
+from quat_node.core._imu.pipeline import ImuPipeline
+from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._stream.report import Report
 from quat_node.core._stream.samples import ABSENT, UNKNOWN, ImuSample, VectorSample, VelocitySample
 
 EARTH = np.array([0.0, 20e-6, -40e-6])
@@ -71,8 +73,10 @@ def drone(seconds=60, lean=3, pace=1.0, spin=10, rate=100, seed=0, noise=(0.01, 
 class Run:
     """A stream through the pipeline. Errors and claimed deviations have a value for each sample."""
 
-    def __init__(self, stream, **settings):
-        self.pipeline = pipeline = Pipeline(**settings)
+    def __init__(self, stream, make_filter=None, **settings):
+        report = Report()
+        pipeline = ImuPipeline(ImuSettings(**settings), report, int, make_filter=make_filter)
+        self.problems = report.problems
         self.times, outputs = stream.times, []
         use_mag, use_velocity = settings.get("use_mag"), settings.get("use_velocity")
         rows = (map(tuple, each.tolist()) for each in stream[2:])
@@ -94,7 +98,8 @@ class Run:
         covariances = np.array([out.orientation_covariance for out in outputs])
         self.claimed_tilt = np.degrees(np.sqrt(covariances[:, 0] + covariances[:, 4]))
         self.claimed_heading = np.degrees(np.sqrt(covariances[:, 8]))
-        self.status, self.said = pipeline.status(), pipeline.said()
+        self.status = pipeline.status()
+        self.said = " ".join(problem.text for problem in report.problems.values())
         self.bias = np.degrees([float(each) for each in self.status["gyro_bias"].split()])
 
     def rms(self, values, start=3.0):

@@ -69,8 +69,10 @@ class LargeBias:
             if sqrt(change.dot(change)) * self._seconds < radians(5.0):
                 break
         stddev = sqrt(0.5 * np.trace(covariance))
-        self._large |= hypot(*(self._bias - self._guess)) > max(_LARGE, stddev)
+        off = hypot(*(self._bias - self._guess))
+        self._large |= off > max(_LARGE, stddev)
         if not self._large:
+            self.done |= off + 4.0 * stddev < _LARGE
             return None
         (x, y, z), (u, v, w) = self._bias.tolist(), up.tolist()
         return Found((x, y, z), stddev, (u, v, w))
