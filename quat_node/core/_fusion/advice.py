@@ -1,7 +1,8 @@
 """What fusion tells its user, a few times a second."""
 
-from math import degrees, radians
+from math import degrees, dist, radians
 
+from quat_node._algebra import ZERO, Vec3
 from quat_node.core._imu.rest import Reading
 from quat_node.core._stream.report import Report
 
@@ -9,6 +10,8 @@ from quat_node.core._stream.report import Report
 _DEFEATED, _PUSHED, _LASTING_SECONDS = radians(2.0), radians(1.0), 2.0
 # A filter that starts in motion is in doubt for the first, whatever the motion.
 _START_SECONDS, _PATIENCE_SECONDS = 8.0, 5.0
+# A filter whose bias changes this much was wrong for that reason.
+_NEW_BIAS = radians(3.0)
 # A turn that is this steady for this long, and this slow, may well be a bias.
 _ENDLESS_SECONDS, _SLOW = 30.0, radians(25.0)
 
@@ -16,13 +19,17 @@ _ENDLESS_SECONDS, _SLOW = 30.0, radians(25.0)
 class Advice:
     def __init__(self, report: Report) -> None:
         self._report = report
+        self._bias = ZERO
         self.start(0.0)
 
     def start(self, time: float) -> None:
         self._trusted_until = time + _START_SECONDS
 
-    def on_unaided(self, time: float, doubt: float, lean: float) -> None:
+    def on_unaided(self, time: float, doubt: float, lean: float, bias: Vec3) -> None:
         """Take the claimed tilt error, and how far the motion leans the apparent vertical."""
+        if dist(bias, self._bias) > _NEW_BIAS:
+            self._bias = bias
+            self.start(time)
         if doubt < _DEFEATED or lean < _PUSHED:
             self._trusted_until = max(self._trusted_until, time)
         elif time - self._trusted_until > _LASTING_SECONDS:

@@ -206,7 +206,8 @@ class Fusion:
             self._advice.on_velocity(time, self._filter.velocity_problem(), self._velocities.heard)
         else:
             doubt = sqrt(self._covariance[0] + self._covariance[4])
-            self._advice.on_unaided(time, doubt, max(self._push.lean, self._bend.lean))
+            lean = max(self._push.lean, self._bend.lean)
+            self._advice.on_unaided(time, doubt, lean, self.bias())
         if reading and self._bias.steady.guessing and settings.estimate_gyro_bias:
             self._advice.on_open_bias(reading)
 

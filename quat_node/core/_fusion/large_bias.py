@@ -6,7 +6,7 @@ so far, at growing intervals.
 """
 
 from array import array
-from math import cos, hypot, radians, sqrt
+from math import cos, dist, hypot, radians, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -16,17 +16,17 @@ from quat_node import batch
 from quat_node._algebra import ZERO, Vec3
 from quat_node.batch import Array
 
-_FIRST_SECONDS, _LAST_SECONDS, _GROWTH = 2.0, 40.0, 1.2
+_FIRST_SECONDS, _LAST_SECONDS, _GROWTH = 2.25, 40.0, 1.2
 _FEWEST_REVIEWS = 6
-_STEP, _ROW = 0.01, 0.2
-# vqf learns a smaller bias by itself.
-_LARGE = radians(2.0)
+_STEP, _ROWS = 0.01, 48
+# vqf soon learns a bias under the first by itself, and never one over the second.
+_SMALL, _LARGE = radians(1.0), radians(2.0)
 # A cheap gyro's bias, before any data.
 _BIAS = radians(5.0)
 # An axis that leans less than this from the vertical hardly shows its bias.
 _LEANING = radians(15.0)
-# A velocity strays at least this much, and keeps its value for about this long.
-_CALMEST, _LASTING = 0.1, 3.0
+# A velocity strays at least this much, and changes smoothly within this time, but for a share.
+_CALMEST, _LASTING, _ROUGH = 0.25, 0.75, 1e-3
 
 
 class Found(NamedTuple):
@@ -63,16 +63,22 @@ class LargeBias:
         steps = np.concatenate(self._steps)
         stddev, open_part = self._belief
         trust = np.linalg.inv(stddev**2 * np.eye(3) + np.outer(open_part, open_part))
+        before = self._bias
         for _ in range(4):
             change, covariance, up = _fit(steps, self._bias, self._guess, trust)
             self._bias = self._bias + change
-            if sqrt(change.dot(change)) * self._seconds < radians(5.0):
+            if hypot(*change) * self._seconds < radians(5.0):
                 break
-        stddev = sqrt(0.5 * np.trace(covariance))
-        off = hypot(*(self._bias - self._guess))
-        self._large |= off > max(_LARGE, stddev)
+        stddev, off = sqrt(0.5 * np.trace(covariance)), dist(self._bias, self._guess)
+        # A vehicle that speeds up fakes a bias for a while. A true one stays the same from fit
+        # to fit, and is the mean level reading of a sensor that stays upright.
+        mean = steps[:, 1:4].sum(axis=0) / self._seconds
+        stays = dist(before, self._bias) < 0.4 * off
+        upright = hypot(*np.cross(up, mean - self._bias)) < 0.5 * off
+        likely = upright and off > max(_LARGE, stddev)
+        self._large |= stays and (likely or off > max(_SMALL, 8.0 * stddev))
         if not self._large:
-            self.done |= off + 4.0 * stddev < _LARGE
+            self.done |= off + 4.0 * stddev < _SMALL
             return None
         (x, y, z), (u, v, w) = self._bias.tolist(), up.tolist()
         return Found((x, y, z), stddev, (u, v, w))
@@ -88,7 +94,7 @@ def _fit(steps: Array, bias: Array, guess: Array, trust: Array) -> tuple[Array, 
     q = BasicVQF(1.0).updateBatch(turns, np.zeros_like(turns))["quat6D"]
     gained = batch.rotate_wxyz(q, steps[:, 4:] - 0.5 * np.cross(turns, steps[:, 4:]))
     times = steps[:, 0].cumsum()
-    rows = np.arange(len(q) - 1, 0, -max(int(_ROW * len(q) / times[-1]), 1))[::-1]
+    rows = np.arange(len(q) - 1, 0, -(len(q) // _ROWS + 1))[::-1]
     times, velocity = times[rows], gained.cumsum(axis=0)[rows]
     axes = np.stack([batch.rotate_wxyz(q[rows], axis) for axis in np.eye(3)], axis=2)
     spans = np.diff(times, prepend=0.0)[:, None, None]
@@ -98,7 +104,12 @@ def _fit(steps: Array, bias: Array, guess: Array, trust: Array) -> tuple[Array, 
     middle = np.cross(drift - 0.5 * axes * spans, gravity, axisa=1, axisc=1)
     eye = np.broadcast_to(np.eye(3), axes.shape)
     columns = ((middle * spans).cumsum(axis=0), eye * times[:, None, None], eye)
-    design, velocity = np.concatenate(columns, axis=2).reshape(-1, 9), velocity.ravel()
+    # A true velocity is smooth and returns to its mean; this undoes that likeness between rows.
+    apart = np.abs(times[:, None] - times) / _LASTING
+    likeness = (1.0 + apart + apart**2 / 3.0) * np.exp(-apart) + _ROUGH * np.eye(len(rows))
+    table = np.concatenate((*columns, velocity[:, :, None]), axis=2).reshape(len(rows), -1)
+    table = np.linalg.solve(np.linalg.cholesky(likeness), table).reshape(-1, 10)
+    design, velocity = table[:, :9], table[:, 9]
     normal, pull = design.T.dot(design), design.T.dot(velocity)
     prior = np.zeros((9, 9))
     prior[:3, :3] = trust
@@ -107,15 +118,13 @@ def _fit(steps: Array, bias: Array, guess: Array, trust: Array) -> tuple[Array, 
     if shares[2] > cos(_LEANING) ** 2:
         prior[:3, :3] += np.outer(directions[:, 2], directions[:, 2]) / (0.01 * _BIAS) ** 2
     centre = np.concatenate((guess - bias, np.zeros(6)))
-    # The fit absorbs most of a short stream's straying, so its misses understate that.
-    understated = 1.0 + (2.0 * _LASTING / times[-1]) ** 4
     variance = _CALMEST**2
     for _ in range(3):
-        weight = times[-1] / (len(rows) * _LASTING * variance)
+        weight = 1.0 / variance
         covariance = np.linalg.inv(weight * normal + prior)
         solution = covariance.dot(weight * pull + prior.dot(centre))
         misses = velocity - design.dot(solution)
-        variance = _CALMEST**2 + understated * misses.dot(misses) / (2 * len(rows))
+        variance = _CALMEST**2 + misses.dot(misses) / (2 * len(rows))
     gravity = solution[3:6] + np.cross(drift[-1].dot(solution[:3]), gravity)
     up = axes[-1].T.dot(gravity)
     return solution[:3], covariance[:3, :3], up / (hypot(*up) or 1.0)
