@@ -22,6 +22,7 @@ from quat_node.core._stream.report import Report
 from quat_node.ros._output import Sender
 from quat_node.ros.compose_node import ComposeNode
 from quat_node.ros.imu_node import ImuNode
+from quat_node.tools._live.node_process import PATIENCE_SECONDS
 
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 each_node = pytest.mark.parametrize("command", NODES)
@@ -121,12 +122,12 @@ def test_signals_during_start_up(sweep, library, number):
                 loaded = not library or library in (folder / "maps").read_text()
                 return caught >> (signal.SIGTERM - 1) & 1 and loaded
 
-            deadline = time.monotonic() + 20
+            deadline = time.monotonic() + PATIENCE_SECONDS
             while not reached() and time.monotonic() < deadline:
                 time.sleep(0.002)
             process.send_signal(number)
             process.send_signal(number)
-            log = process.communicate(timeout=20)[1]
+            log = process.communicate(timeout=PATIENCE_SECONDS)[1]
         assert process.returncode == 0 and "Traceback" not in log, log
 
 

@@ -36,7 +36,7 @@ class Ros(Probe):
         for node in self._nodes:
             node.close()
         super().close()
-        assert not any(codes) and "Traceback" not in logs, logs
+        assert not any(codes) and "Traceback" not in logs, f"exit codes {codes}: {logs}"
 
     def collect(self, messages, count):
         self.wait_for(lambda: len(messages) >= count, f"{count} messages")

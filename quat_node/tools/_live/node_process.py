@@ -60,11 +60,11 @@ class NodeProcess:
             raise UserError(f"{self.name} ended with code {self.process.returncode}: {self.log()}")
 
     def stop(self, number: int = signal.SIGINT) -> int:
-        """Signal it, and return its exit code; it is killed if it takes over 10 s."""
+        """Signal it, and return its exit code; it is killed if it hangs."""
         self._stopped = True
         self.process.send_signal(number)
         try:
-            return self.process.wait(10.0)
+            return self.process.wait(PATIENCE_SECONDS)
         except subprocess.TimeoutExpired:
             self.process.kill()
             return self.process.wait()
