@@ -18,16 +18,15 @@ _pack_matrix = Struct("<9d").pack
 class ImuReader(Reader):
     def __init__(self, topic: str, recode: Callable[[bytes], bytes] | None = None) -> None:
         super().__init__(IMU, topic, recode)
+        self._unpack = Struct("").unpack_from
         self._first = self._second = self._third = b""
 
     def read(self, data: bytes) -> ImuSample:
-        if not (
-            data[:2] == self._encoding
-            and len(data) >= self._size
-            and data.startswith(self._name_bytes, 12)
-        ):
+        parts = self._unpack(data) if len(data) >= self._size else None
+        if not parts or parts[0] != self._encoding or parts[3] != self._name_bytes:
             data = self._learn_layout(data)
-        sec, nanosec, x, y, z, w, first, gx, gy, gz, second, ax, ay, az, third = self._unpack(data)
+            parts = self._unpack(data)
+        _, sec, nanosec, _, x, y, z, w, first, gx, gy, gz, second, ax, ay, az, third = parts
         if first != self._first:
             self._first, self._of_orientation = first, self._unpack_matrix(first)
         if second != self._second:
@@ -48,8 +47,9 @@ class ImuReader(Reader):
 
     def _learn_layout(self, data: bytes) -> bytes:
         data = super()._learn_layout(data)
-        order, names = "<" if data[1] else ">", self._size - 8 * IMU.doubles - 12
-        self._unpack = Struct(f"{order}4xiI{names}x{_BODY}").unpack_from
+        order, names = "<" if data[1] else ">", len(self._name_bytes)
+        padding = self._size - 8 * IMU.doubles - 12 - names
+        self._unpack = Struct(f"{order}2s2xiI{names}s{padding}x{_BODY}").unpack_from
         self._unpack_matrix = Struct(f"{order}9d").unpack
         self._first = self._second = self._third = b""
         return data
@@ -72,8 +72,9 @@ class ImuWriter:
             self._of_gyro, self._second = second, _pack_matrix(*second)
         if third is not self._of_acceleration:
             self._of_acceleration, self._third = third, _pack_matrix(*third)
+        sec, nanosec = divmod(stamp, SECOND)
         return self._pack(
-            self._start, stamp // SECOND, stamp % SECOND, self._names,
+            self._start, sec, nanosec, self._names,
             x, y, z, w, self._first, gx, gy, gz, self._second, ax, ay, az, self._third,
         )  # fmt: skip
 

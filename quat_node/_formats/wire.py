@@ -185,20 +185,13 @@ def _read_names(data: bytes, count: int) -> tuple[list[str], int]:
     return names, end
 
 
-class Writer:
-    """Encodes one topic. `tf` makes the message a TFMessage of one transform."""
+class _Layout:
+    """Where a topic's fields go, for its last frame names. `before` precedes the stamp."""
 
-    def __init__(self, form: Format, *, tf: bool = False) -> None:
+    def __init__(self, form: Format, before: bytes = b"") -> None:
         self._form = form
-        self._start = _LITTLE + bytes(2) + ((1).to_bytes(4, "little") if tf else b"")
+        self._start = _LITTLE + bytes(2) + before
         self._lay_out("", "")
-
-    def write(self, stamp: int, frame: str, child: str, values: Values) -> bytes:
-        if frame != self._frame or child != self._child:
-            self._lay_out(frame, child)
-        if not self._name_bytes:
-            return self._pack(self._start, *values)
-        return self._pack(self._start, stamp // SECOND, stamp % SECOND, self._name_bytes, *values)
 
     def _lay_out(self, frame: str, child: str) -> None:
         self._frame, self._child = frame, child
@@ -211,9 +204,22 @@ class Writer:
         self._pack = Struct(f"<{len(self._start)}s{header}{self._form.doubles}d").pack
 
 
-class TfWriter:
+class Writer(_Layout):
+    """Encodes one topic."""
+
+    def write(self, stamp: int, frame: str, child: str, values: Values) -> bytes:
+        if frame != self._frame or child != self._child:
+            self._lay_out(frame, child)
+        if not self._name_bytes:
+            return self._pack(self._start, *values)
+        return self._pack(self._start, stamp // SECOND, stamp % SECOND, self._name_bytes, *values)
+
+
+class TfWriter(_Layout):
+    """Encodes a TFMessage of one transform."""
+
     def __init__(self) -> None:
-        self._write = Writer(TRANSFORM, tf=True).write
+        super().__init__(TRANSFORM, (1).to_bytes(4, "little"))
         self._last_stamp = -1
 
     def write(self, link: PoseSample) -> bytes | None:
@@ -222,7 +228,11 @@ class TfWriter:
         if stamp == self._last_stamp:
             return None
         self._last_stamp = stamp
-        return self._write(stamp, parent, child, (position or ZERO) + (x, y, z, w))
+        if parent != self._frame or child != self._child:
+            self._lay_out(parent, child)
+        a, b, c = position or ZERO
+        sec, nanosec = divmod(stamp, SECOND)
+        return self._pack(self._start, sec, nanosec, self._name_bytes, a, b, c, x, y, z, w)
 
 
 def imu_values(sample: ImuSample) -> Values:

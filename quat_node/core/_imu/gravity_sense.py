@@ -24,8 +24,8 @@ class Mean:
         self.count = 0
 
     def add(self, value: float) -> None:
-        self.count += 1
-        self.value += (value - self.value) / min(self.count, MEMORY)
+        self.count = count = self.count + 1
+        self.value += (value - self.value) / (count if count < MEMORY else MEMORY)
 
 
 class GravitySense:
@@ -60,9 +60,10 @@ class GravitySense:
         # Exact zeros at the start are a driver warming up, and one shock is no evidence.
         if not (length > 0.0 or self.length.count):
             return
-        self.length.add(min(length, 12.0 * gravity))
+        length = min(length, 12.0 * gravity)
+        self.length.add(length)
         mean, count = self.length.value, self.length.count
-        self._wobble.add(abs(min(length, 12.0 * gravity) - mean))
+        self._wobble.add(abs(length - mean))
         self._seconds = min(self._seconds + seconds, _LONGEST)
         weight = seconds / self._seconds
         self._in_sensor = lerp(self._in_sensor, acceleration, weight)

@@ -27,7 +27,8 @@ class GyroZero(Step):
     def apply(self, reading: Reading) -> None:
         if reading.gyro_covariance is not ABSENT:
             # The gyro as sent, so that a change of `gyro_bias` leaves these rows valid.
-            self._rows.append(_pack(reading.stamp, *reading.sample[4], *reading.acceleration))
+            (p, q, r), (x, y, z) = reading.sample[4], reading.acceleration
+            self._rows.append(_pack(reading.stamp, p, q, r, x, y, z))
 
     def measure(self) -> Vec3:
         """Return the value for `gyro_bias`, or raise UserError."""

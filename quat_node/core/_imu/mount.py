@@ -12,7 +12,6 @@ from quat_node._algebra import (
     multiply,
     plus,
     rotate,
-    transform,
 )
 from quat_node.core._frames.static_tree import StaticTree
 from quat_node.core._imu.settings import ImuSettings
@@ -157,8 +156,12 @@ class IntoBody(Step):
         if not mount.turns:
             return
         gyro = reading.gyro if mount.rate is ZERO else plus(reading.gyro, mount.rate, -1.0)
-        reading.gyro = transform(mount.matrix, gyro)
-        reading.acceleration = transform(mount.matrix, reading.acceleration)
+        # Written out, since every sample passes here.
+        a, b, c, d, e, f, g, h, i = mount.matrix
+        x, y, z = gyro
+        reading.gyro = (a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z)
+        x, y, z = reading.acceleration
+        reading.acceleration = (a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z)
         reading.gyro_covariance = mount.gyro_covariance.apply(reading.gyro_covariance)
         reading.acceleration_covariance = mount.acceleration_covariance.apply(
             reading.acceleration_covariance

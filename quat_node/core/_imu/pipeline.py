@@ -23,7 +23,7 @@ from quat_node.core._imu.spikes import GyroSpikes, OrientationSpikes
 from quat_node.core._imu.start_level import StartLevel
 from quat_node.core._imu.step import Step
 from quat_node.core._imu.tare import Tare
-from quat_node.core._imu.tf_link import attitude_link
+from quat_node.core._imu.tf_link import AttitudeLink
 from quat_node.core._imu.time_offset import TimeOffset
 from quat_node.core._imu.velocity import VelocityAid
 from quat_node.core._imu.watch import Watch
@@ -42,7 +42,10 @@ INPUTS = ("imu_in", "mag_in", "velocity_in")
 
 
 class ImuPipeline:
-    """Each `update` raises Rejected for a sample that must be dropped."""
+    """Each `update` raises Rejected for a sample that must be dropped.
+
+    Without `takes_requests`, nothing is kept for `resting_gyro`.
+    """
 
     def __init__(
         self,
@@ -52,6 +55,7 @@ class ImuPipeline:
         *,
         topics: Sequence[str] = (),
         make_filter: Callable[[], AttitudeFilter] | None = None,
+        takes_requests: bool = True,
     ) -> None:
         self._report = report
         names = (*topics, *INPUTS[len(topics) :])
@@ -74,7 +78,7 @@ class ImuPipeline:
         self._steps: list[Step] = [
             TimeOffset(settings, report),
             GyroSpikes(settings, report),
-            self._gyro_zero,
+            *([self._gyro_zero] if takes_requests else []),
             Placeholder(settings, report, source),
             OrientationSpikes(settings, report),
             watch,
@@ -108,6 +112,7 @@ class ImuPipeline:
 
     def add_static(self, link: PoseSample) -> None:
         self.frames.add_static(link)
+        self._link.forget()
         self._mounts.forget()
 
     def mount_queue(self) -> MountQueue[Any] | None:
@@ -156,9 +161,10 @@ class ImuPipeline:
         self._velocity.update(sample)
 
     def transform(self, output: ImuSample) -> PoseSample | None:
-        return attitude_link(self._settings, self._tree, self._report, output)
+        return self._link.of(output)
 
     def _plan(self, settings: ImuSettings) -> None:
         self._settings = settings
         self._repair = Repair(settings, self._gate)
+        self._link = AttitudeLink(settings, self._report, self._tree)
         self._planned = [step.apply for step in self._steps if step.needed]

@@ -37,16 +37,18 @@ class _Channel:
         self._changes = calibration.changes
         self._replacement = isotropic(stddev)
         self._map = CovarianceMap(calibration.matrix, gate.covariance)
+        self._sent: Mat3 | None = None
 
     def apply(self, vector: Vec3, covariance: Mat3) -> tuple[Vec3, Mat3]:
-        if self._replacement is not None:
-            covariance = self._replacement
-        elif covariance[0] == -1.0:
-            return self._absent(vector), ABSENT
-        else:
-            covariance = self._map.apply(covariance)
-        self._gate.values(self._name, vector)
-        return self._calibrated(vector) if self._changes else vector, covariance
+        if covariance is not self._sent:
+            if self._replacement is None and covariance[0] == -1.0:
+                return self._absent(vector), ABSENT
+            self._covariance = self._replacement or self._map.apply(covariance)
+            self._sent = covariance
+        x, y, z = vector
+        if not hypot(x, y, z) <= MAX_VALUE:
+            self._gate.values(self._name, vector)
+        return self._calibrated(vector) if self._changes else vector, self._covariance
 
     def _absent(self, vector: Vec3) -> Vec3:
         # Some drivers flag real values as absent, so usable ones are carried along.
@@ -79,24 +81,30 @@ class Repair:
     def read(self, sample: ImuSample) -> Reading:
         reading = Reading()
         reading.sample = sample
-        reading.stamp, reading.frame, _, _, gyro, gyro_covariance, acceleration, covariance = sample
+        stamp, frame, q, q_covariance, gyro, gyro_covariance, acceleration, covariance = sample
+        reading.stamp, reading.frame = stamp, frame
         reading.gyro, reading.gyro_covariance = self._gyro.apply(gyro, gyro_covariance)
         reading.acceleration, reading.acceleration_covariance = self._acceleration.apply(
             acceleration, covariance
         )
-        reading.orientation, reading.orientation_covariance = self._orientation(sample)
+        reading.orientation, reading.orientation_covariance = self._orientation(q, q_covariance)
         return reading
 
-    def _orientation(self, sample: ImuSample) -> tuple[Quat | None, Mat3]:
+    def _orientation(self, q: Quat, covariance: Mat3) -> tuple[Quat | None, Mat3]:
         """Return the message's own attitude and its covariance; None if it has none to use."""
         settings = self._settings
-        q, covariance = sample.orientation, sample.orientation_covariance
+        w, x, y, z = q
+        norm = hypot(w, x, y, z)
         source = settings.orientation_source
-        if source == "fusion" or not 0.0 < hypot(*q) < inf:
+        if source == "fusion" or not 0.0 < norm < inf:
             return None, ABSENT
         if covariance[0] == -1.0 and (source == "auto" or self._replacement is None):
             return None, ABSENT
-        q = self._gate.rotation(q)
+        q = (
+            (w / norm, x / norm, y / norm, z / norm)
+            if 0.99 < norm < 1.01
+            else self._gate.rotation(q)
+        )
         if settings.input_order == "wxyz":
             q = (q[1], q[2], q[3], q[0])
         if settings.input_inverted:

@@ -1,6 +1,6 @@
 """A gate for a sampled sensor, whose stamps must tell its samples apart."""
 
-from quat_node.core._stream.gate import Gate
+from quat_node.core._stream.gate import MAX_STAMP, Gate
 from quat_node.core._stream.samples import SECOND
 
 # No IMU samples this fast, so a smaller step is a burst or a broken clock.
@@ -25,6 +25,9 @@ class SensorGate(Gate):
         step, self._sent = stamp - self._sent, stamp
         if _SMALLEST_STEP <= step < _LONGEST_BURST:
             self._crawl, self._coarse = 0, False
+            if self._last < stamp < MAX_STAMP:
+                self._last, self._repeats = stamp, 0
+                return stamp
         elif stamp and 0 <= step < _SMALLEST_STEP and not self._coarse:
             now = self._arrival()
             self._crawl += 1

@@ -43,7 +43,12 @@ class OfflineRun:
             each.name if each else name for each, name in zip(self._inputs, INPUTS, strict=True)
         ]
         self.pipeline = pipeline = ImuPipeline(
-            settings, self.report, lambda: self._time, topics=names, make_filter=make_filter
+            settings,
+            self.report,
+            lambda: self._time,
+            topics=names,
+            make_filter=make_filter,
+            takes_requests=False,
         )
         for link in playback.bag.static_links():
             pipeline.add_static(link)
