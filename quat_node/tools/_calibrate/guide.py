@@ -25,7 +25,10 @@ def record_live(options: Namespace, settings: ImuNodeSettings) -> Recording:
     if options.topic is not None:
         raise UserError("--topic is for a bag; --live already names the topic")
     guide = _Guide(options, settings)
-    advice = "follow the steps below. What is measured is kept, even if"
+    advice = (
+        "follow the steps below.\nA robot that cannot be tipped rests, then drives two circles.\n"
+        "What is measured is kept, even if"
+    )
     heard = listen(
         options.live, _LONGEST_SECONDS, advice, options.mag_topic, options.reference, guide.tick
     )
@@ -51,9 +54,9 @@ class _Guide:
         tracks = recording.imu, recording.mag, recording.reference
         for track, messages in zip(tracks, (heard.imu, heard.field, heard.reference), strict=True):
             if track is not None:
-                for arrival, data in messages:
+                fresh, messages[:] = messages[:], []
+                for arrival, data in fresh:
                     track.add(arrival, data)
-                messages.clear()
         recording.add_links(heard.links)
         heard.links.clear()
 

@@ -11,7 +11,7 @@ from quat_node._errors import printable
 from quat_node.batch import Array
 from quat_node.tools._calibrate.fitting import lengths
 from quat_node.tools._calibrate.measure import Calibration
-from quat_node.tools._calibrate.render import TITLES
+from quat_node.tools._calibrate.render import TITLES, rounded
 from quat_node.tools._calibrate.results import Result
 from quat_node.tools._plots.figure import COLOURS
 
@@ -54,22 +54,23 @@ def _sphere(panels: list[Any], before: Array, after: Array) -> None:
 
 
 def _residual(axes: Any, result: Result) -> None:
-    axes.set_title(f"{TITLES[result.id]}: {result.status}", loc="left", fontsize=10)
+    axes.set_title(TITLES[result.id], loc="left", fontsize=10)
     if (residual := result.residual) is None:
-        text = textwrap.fill(printable(result.missing), 52).replace("$", r"\$")
+        text = textwrap.fill(printable(f"Not measured. {result.missing}"), 52).replace("$", r"\$")
         axes.text(0.0, 0.95, text, va="top", fontsize=9, transform=axes.transAxes)
         axes.set_axis_off()
         return
     series = ("before", _BEFORE, residual.before), ("after", _AFTER, residual.after)
     for (name, colour, errors), size in zip(series, residual.sizes, strict=True):
         dot = 2 if len(errors) > 200 else 7
-        axes.plot(errors, ".", color=colour, markersize=dot, label=f"{name}: {size:.2g}")
+        axes.plot(errors, ".", color=colour, markersize=dot, label=f"{name} {rounded(size)}")
     # Outliers would flatten the rest.
     reach = 3.5 * max(*residual.sizes, 1e-9)
     low, high = axes.get_ylim()
     axes.set_ylim(max(low, -reach), min(high, reach))
     axes.axhline(0.0, color="#555555", linewidth=0.8)
-    axes.set_xlabel(f"error in {residual.of}, in time order", fontsize=8)
+    axes.set_xlabel(f"error in {residual.of}", fontsize=8)
     axes.set_ylabel(residual.unit)
     axes.grid(alpha=0.3)
-    axes.legend(fontsize=8, loc="upper right", title="RMS", title_fontsize=8)
+    place = {"loc": "lower right", "bbox_to_anchor": (1.0, 0.98), "columnspacing": 0.4}
+    axes.legend(ncol=2, fontsize=8, frameon=False, handletextpad=0.0, **place)

@@ -38,10 +38,12 @@ class Track:
         self.is_imu = form.type_name == wire.IMU.type_name
         self._is_field = form == wire.MAGNETIC_FIELD
         self._read = wire.Reader(wire.IMU if self.is_imu else form, topic).read
-        self._clocks, self._rows = array("q"), array("d")
+        # The stamp, the arrival, and the values.
+        self._width = 2 + (13 if self.is_imu else 3 if self._is_field else 4)
+        self._rows = array("d")
 
     def __len__(self) -> int:
-        return len(self._clocks) // 2
+        return len(self._rows) // self._width
 
     def add(self, arrival: int, data: bytes) -> None:
         try:
@@ -49,29 +51,30 @@ class Track:
         except Rejected:
             return
         if self.is_imu:
-            flags = (covariance[0] == -1.0 for covariance in sample[3::2])
-            self._rows.extend((*sample[2], *sample[4], *sample[6], *flags))
+            _, frame, q, q_covariance, gyro, gyro_covariance, acceleration, covariance = sample
+            flags = (q_covariance[0] == -1.0, gyro_covariance[0] == -1.0, covariance[0] == -1.0)
+            values = (*q, *gyro, *acceleration, *flags)
+        elif self._is_field:
+            frame, values = sample.frame, sample.vectors[0]
         else:
-            self._rows.extend(sample.vectors[0] if self._is_field else sample.orientation)
-        self.frame = (sample.frame if self.is_imu or self._is_field else sample.child).lstrip("/")
-        self._clocks.extend((sample.stamp, min(arrival, 2**63 - 1)))
+            frame, values = sample.child, sample.orientation
+        self.frame = frame.lstrip("/")
+        # In one step, since Ctrl-C may come at any time.
+        self._rows.extend((sample.stamp / SECOND, arrival / SECOND, *values))
 
     def table(self) -> Array:
-        """Return the rows, with NaN for numbers that the node would refuse."""
-        table = np.array(self._rows).reshape(len(self), -1)
+        """Return the values, with NaN for numbers that the node would refuse."""
+        table = np.array(self._rows).reshape(-1, self._width)[:, 2:]
         return np.where(np.abs(table) <= MAX_VALUE, table, np.nan)
 
-    def clocks(self, origin: int) -> tuple[Array, Array]:
-        """Return the seconds since `origin` by stamp, or by arrival if need be, and by arrival."""
-        stamps, arrivals = np.array(self._clocks, dtype=np.int64).reshape(-1, 2).T
-        by_stamp, by_arrival = (stamps - origin) / SECOND, (arrivals - origin) / SECOND
-        # Stamps that stand still, or count only whole seconds, tell nothing.
-        usable = np.mean((np.diff(by_stamp) > 1e-7) & (stamps[1:] > 0)) > 0.04
-        return (by_stamp if usable else by_arrival), by_arrival
+    def arrivals(self) -> Array:
+        return np.array(self._rows[1 :: self._width])
 
-    @property
-    def start(self) -> int:
-        return int(self._clocks[1])
+    def times(self, source: str) -> Array:
+        stamps = np.array(self._rows[:: self._width])
+        # Stamps that stand still, or count only whole seconds, tell nothing.
+        usable = np.mean((np.diff(stamps) > 1e-6) & (stamps[1:] > 0.0)) > 0.04
+        return stamps if usable and source == "header" else self.arrivals()
 
 
 class Recording:
@@ -112,8 +115,9 @@ class Recording:
         return streams.corrected({sensor: _given(settings, sensor) for sensor in SENSORS})
 
     def _times(self, track: Track, settings: ImuNodeSettings) -> Array:
-        by_stamp, by_arrival = track.clocks(self.imu.start)
-        return by_arrival if settings.stamp_source == "arrival" else by_stamp
+        """Return seconds since the recording began, where small differences stay exact."""
+        start = self.imu.times(settings.stamp_source)[:_LEAST_SAMPLES]
+        return np.asarray(track.times(settings.stamp_source) - np.median(start))
 
     def _motion(self, track: Track, settings: ImuNodeSettings) -> Series | None:
         """Return an Imu's gyro and acceleration side by side."""
@@ -139,7 +143,7 @@ class Recording:
             return None
         times, table = self._times(self.mag, settings), self.mag.table()
         ours, theirs = (
-            float(np.median(self._times(track, settings) - track.clocks(self.imu.start)[1]))
+            float(np.median(track.times(settings.stamp_source) - track.arrivals()))
             for track in (self.imu, self.mag)
         )
         # One on a clock of its own is still heard together with the IMU.

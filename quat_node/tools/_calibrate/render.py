@@ -81,6 +81,11 @@ def as_blocks(calibration: Calibration) -> list[Block]:
     return blocks
 
 
+def rounded(size: float) -> str:
+    """Give two digits, with no exponent for a hundred or more."""
+    return f"{float(f'{size:.2g}'):g}"
+
+
 def _status(result: Result) -> str:
     if result.status == NOT_MEASURED or not result.missing:
         return result.status
@@ -104,8 +109,8 @@ def _residual_text(result: Result) -> str:
     if result.residual is None:
         return ""
     (before, after), unit = result.residual.sizes, result.residual.unit
-    change = "" if result.status == CONFIRMED else f" before, {after:.2g} after"
-    return f"Error in {result.residual.of}: {float(f'{before:.2g}'):g} {unit}{change}."
+    change = "" if result.status == CONFIRMED else f" before, {rounded(after)} after"
+    return f"Error in {result.residual.of}: {rounded(before)} {unit}{change}."
 
 
 def _value_lines(name: str, value: Any, stddev: Any) -> list[str]:
