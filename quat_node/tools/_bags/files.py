@@ -16,7 +16,7 @@ from quat_node.tools._terminal import warn
 _BAG_FILE = re.compile(r"\.(mcap|db3|bag|bag\.active)(\.zstd)?$")
 # How recorders name the parts of one recording: up to Kilted, from Lyrical on, and in ROS 1.
 _PART_NAMES = (
-    re.compile(r"(?P<bag>.*?)(?:_(?P<part>\d+))?"),
+    re.compile(r"(?P<bag>.*?)(?:[_.](?P<part>\d+))?"),
     re.compile(r"(?P<part>\d+)_(?P<bag>.*?)_?\d{4}[-_\dTZ]{4,}"),
     re.compile(r"(?P<bag>.*?)\d{4}(?:-\d\d){5}_(?P<part>\d+)"),
 )

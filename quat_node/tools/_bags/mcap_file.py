@@ -1,6 +1,7 @@
 """MCAP files: whole, cut off by a crash, or written without an index.
 
-rosbags' reader drops a message's time of sending and refuses definitions that it does not know.
+rosbags' reader refuses a cut file and a definition that it does not know, and drops the time of
+sending that a copy needs.
 """
 
 import os
@@ -19,7 +20,7 @@ _FOOTER = struct.Struct("<BQQ12x8s")
 
 class McapFile(BlockFile):
     def __init__(self, path: Path) -> None:
-        self._schemas = {0: ("", "", b"")}
+        self._schemas: dict[int, tuple[str, str, bytes]] = {}
         self._extras: list[int] = []
         self._closed = False
         super().__init__(path, len(MAGIC))
@@ -121,7 +122,7 @@ class McapFile(BlockFile):
             self._schemas.setdefault(number, (fields.text(), fields.text(), fields.blob()))
         elif opcode == Op.CHANNEL:
             number, schema = fields.numbers("HH")
-            type_name, language, definition = self._schemas[schema]
+            type_name, language, definition = self._schemas.get(schema, ("", "", b""))
             topic, encoding = fields.text(), fields.text()
             channel = Channel(topic, type_name, encoding, language, definition, fields.texts())
             self.channels.setdefault(number, channel)

@@ -1,7 +1,7 @@
 """Writes an MCAP file in chunks, with a full index.
 
-rosbags' writer cannot keep a message's time of sending or a foreign definition, and takes
-several times as long.
+rosbags' writer cannot keep a time of sending or a foreign definition. It and the mcap package's
+each take longer over an IMU sample and its transform than the whole pipeline does.
 """
 
 from collections.abc import Iterable

@@ -14,7 +14,8 @@ from quat_node.tools._bags.blocks import Block, BlockFile, read_exactly, read_up
 from quat_node.tools._bags.storage import Channel, Damaged, Record
 
 MAGIC = b"#ROSBAG V2.0\n"
-ROS1, LATCHING = "ros1", "latching"
+# Not "ros1", which is how an MCAP file marks messages that are copied as they are.
+ROS1, LATCHING = "rosbag1", "latching"
 # The first tf's message, which differs only in its name.
 _RENAMED = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
 

@@ -76,7 +76,6 @@ def replay(options: Namespace) -> int:
         return 1
     gravity = 0.0 if settings.remove_gravity else settings.gravity
     results.plot.save(options.plot, f"{playback.imu.name} through imu_node", gravity)
-    print(f"The plot is in {printable(str(options.plot))}")
     return 0
 
 

@@ -4,14 +4,18 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 from bags import STORE, to_message, waved, write_bag
-from helpers import cli
+from helpers import cli, pose
 from mcap.writer import CompressionType, IndexType, Writer
 
+from quat_node._errors import UserError
 from quat_node._formats import wire
+from quat_node.tools._bags import blocks
 from quat_node.tools._bags.bag import open_bag
 from quat_node.tools._bags.sqlite_pages import message_rows
+from quat_node.tools._cli import main
 
 KINDS = [
     ("mcap", None),
@@ -117,10 +121,20 @@ def test_an_unindexed_mcap_with_a_vendor_type(tmp_path, samples, capsys, chunks)
     assert read(tmp_path / "a.mcap", "/imu") == samples[:50] and not capsys.readouterr().err
 
 
-@pytest.mark.parametrize("listed", [False, True])
-def test_a_split_bag_is_read_in_order(tmp_path, samples, listed):
+@pytest.mark.parametrize(
+    ("form", "listed"),
+    [
+        ("split_{0}.mcap", True),
+        ("split_{0}.mcap", False),
+        ("1_run.2_2026_05_23-10_00_00_{0}.mcap", False),
+        # Local time, which may step back.
+        ("{0}_my_run_2_2026_10_25-02_{1}_00.mcap", False),
+        ("run_2026-05-23-10-{0:02}-00_{0}.bag", False),
+    ],
+)
+def test_a_split_bag_is_read_in_order(tmp_path, samples, form, listed):
     (folder := tmp_path / "split").mkdir()
-    names = [f"split_{index}.mcap" for index in range(12)]
+    names = [form.format(index, 59 - index) for index in range(12)]
     for index, name in enumerate(names):
         part = write_bag(tmp_path / str(index), {"/imu": samples[10 * index : 10 * index + 10]})
         data_file(part).rename(folder / name)
@@ -128,6 +142,73 @@ def test_a_split_bag_is_read_in_order(tmp_path, samples, listed):
         text = f"rosbag2_bagfile_information:\n  relative_file_paths: {names}"
         (folder / "metadata.yaml").write_text(text)
     assert read(folder) == samples[:120]
+
+
+@pytest.mark.parametrize("second", ["0_run_2026_05_24-10_00_00", "1_walk_2026_05_23-10_01_00"])
+def test_two_recordings_are_not_taken_for_parts_of_one(tmp_path, second):
+    for name in ("0_run_2026_05_23-10_00_00", second):
+        (tmp_path / f"{name}.mcap").touch()
+    with pytest.raises(UserError, match="several bags"):
+        read(tmp_path)
+
+
+def numbered_mcap(path, times, **options):
+    """Each message is its own time, on /a if that is even."""
+    with path.open("wb") as stream:
+        writer = Writer(stream, chunk_size=2000, compression=CompressionType.NONE, **options)
+        writer.start("ros2")
+        schema = writer.register_schema("acme/msg/Raw", "ros2msg", b"")
+        channels = [writer.register_channel(topic, "cdr", schema) for topic in ("/a", "/b")]
+        for time in times:
+            writer.add_message(channels[time % 2], time, b"<%05d>" % time, time)
+        writer.finish()
+    return path
+
+
+def times_in(path):
+    with open_bag(path) as bag:
+        played = list(bag.play(bag.topics))
+    assert all((data, place) == (b"<%05d>" % time, time % 2) for time, data, place in played)
+    return [time for time, _, _ in played]
+
+
+def test_chunks_that_overlap_are_sorted_within_a_bound_on_memory(tmp_path, monkeypatch):
+    times = np.random.default_rng(0).permutation(2000).tolist()
+    path = numbered_mcap(tmp_path / "a.mcap", times)
+    assert times_in(path) == sorted(times)
+    monkeypatch.setattr(blocks, "_MAX_WAITING", 2000)
+    assert sorted(bounded := times_in(path)) == sorted(times) != bounded
+
+
+def test_a_broken_chunk_costs_only_itself(tmp_path, capsys):
+    path = numbered_mcap(tmp_path / "a.mcap", range(1000))
+    path.write_bytes(path.read_bytes().replace(b"<00500>", b"<0050?>"))
+    times = times_in(path)
+    assert 900 < len(times) < 1000 and 500 not in times and times[-1] == 999
+    assert "fails its check" in capsys.readouterr().err
+
+
+def test_zeros_after_a_power_cut(tmp_path, capsys):
+    path = numbered_mcap(tmp_path / "a.mcap", range(1000), use_chunking=False)
+    whole = path.read_bytes()
+    path.write_bytes(whole[: whole.index(b"<00500>") + 7].ljust(len(whole), b"\0"))
+    assert times_in(path) == list(range(501)) and "cut off" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", ["mcap", "sqlite3", "ros1"])
+def test_no_damage_ends_in_a_traceback(tmp_path, samples, sweep, kind):
+    topics = {"/imu": samples[:8], "/tf": [pose(100, parent="a", child="b")]}
+    whole = np.fromfile(data_file(write_bag(tmp_path / "in.bag", topics, kind)), np.uint8)
+    # Not the padding, of which there is much.
+    used = np.flatnonzero(np.convolve(whole & 0xDF, np.ones(16), "same"))
+    for seed in sweep(range(300), 12):
+        rng, broken = np.random.default_rng(seed), whole.copy()
+        broken[rng.choice(used, 6)] = rng.choice([0, 1, 128, 255], 6)
+        broken.tofile(tmp_path / "broken")
+        out = tmp_path / f"out{seed}"
+        code = main(["process", str(tmp_path / "broken"), "-o", str(out), "--keep"])
+        assert code == (0 if out.exists() else 2)
+        assert code or read(out, "/imu_out")
 
 
 def test_what_cannot_be_read_gives_one_line_and_code_2(tmp_path, samples):

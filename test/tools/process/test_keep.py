@@ -1,13 +1,19 @@
 """`process --keep`, judged by readers that are not ours."""
 
+import re
 import sqlite3
 from contextlib import closing
+from io import BytesIO
 
 import pytest
 import yaml
 from bags import STORE, read_mcap, to_message, waved, write_bag
 from helpers import pose
+from mcap.data_stream import ReadDataStream
+from mcap.opcode import Opcode
 from mcap.reader import NonSeekingReader, make_reader
+from mcap.records import Chunk, ChunkIndex, Message, MessageIndex, Statistics, SummaryOffset
+from mcap.stream_reader import StreamReader, get_chunk_data_stream
 from mcap.writer import CompressionType, Writer
 from rosbags import rosbag1, rosbag2
 from rosbags.convert.converter import LATCH, default_message
@@ -68,6 +74,41 @@ def by_rosbags(path):
     return found
 
 
+def check_offsets(path):
+    """Every place that the file names must hold what it says. No reader here looks at them all."""
+    whole = path.read_bytes()
+    records = list(StreamReader(BytesIO(whole), emit_chunks=True, validate_crcs=True).records)
+
+    def at(position, kind, data=whole):
+        assert data[position] == Opcode[re.sub(r"(?<=.)([A-Z])", r"_\1", kind.__name__).upper()]
+        size = int.from_bytes(data[position + 1 : position + 9], "little")
+        body = ReadDataStream(BytesIO(data[position + 9 : position + 9 + size]))
+        return kind.read(body, size) if kind is Message else kind.read(body), 9 + size
+
+    indexed = 0
+    for entry in (each for each in records if isinstance(each, ChunkIndex)):
+        chunk, size = at(entry.chunk_start_offset, Chunk)
+        assert (entry.chunk_length, entry.compressed_size) == (size, len(chunk.data))
+        stream, length = get_chunk_data_stream(chunk)
+        data, times = stream.read(length), []
+        indexes = {n: at(place, MessageIndex) for n, place in entry.message_index_offsets.items()}
+        assert entry.message_index_length == sum(size for _, size in indexes.values())
+        for number, (index, _) in indexes.items():
+            for time, offset in index.records:
+                message, _ = at(offset, Message, data)
+                assert (message.channel_id, message.log_time) == (number, time)
+                times.append(time)
+        assert (entry.message_start_time, entry.message_end_time) == (min(times), max(times))
+        indexed += len(times)
+    (statistics,) = (each for each in records if isinstance(each, Statistics))
+    assert indexed == statistics.message_count
+    position = records[-1].summary_start
+    for group in (each for each in records if isinstance(each, SummaryOffset)):
+        assert (group.group_start, whole[position]) == (position, group.group_opcode)
+        position += group.group_length
+    assert position == records[-1].summary_offset_start
+
+
 def write_robot(path, qos, *, foreign=True, **options):
     """A recorder's file: topics interleaved, in several chunks, with a few messages late."""
     with path.open("wb") as stream:
@@ -97,7 +138,7 @@ def write_robot(path, qos, *, foreign=True, **options):
             writer.add_message(imu, sample.stamp, cdr(sample), sample.stamp - 5, index)
             late = sample.stamp - (index % 7 == 0) * 900_000_001
             for other in others:
-                writer.add_message(other, late, bytes([index % 256]) * index, index, 2 * index)
+                writer.add_message(other, late, bytes([index % 256]) * 5 * index, index, 2 * index)
             if index % 10 == 0:
                 writer.add_message(tf, sample.stamp, cdr(ODOMETRY[index // 10]), sample.stamp)
         writer.add_attachment(1, 2, "robot.urdf", "text/xml", b"<robot/>")
@@ -122,6 +163,7 @@ def test_an_mcap_is_copied_to_the_last_field(tmp_path, capsys, options):
     assert "kept 1530 messages on 6 topics" in (said := capsys.readouterr()).out and not said.err
     before, after = everything(source, NonSeekingReader), everything(out)
     assert after == everything(out, NonSeekingReader)
+    check_offsets(out / "out.mcap")
     assert len(after.pop("/imu_out")) == 300
     theirs, joined = before.pop("/tf"), after.pop("/tf")
     assert after == before
@@ -141,6 +183,7 @@ def test_an_mcap_is_copied_to_the_last_field(tmp_path, capsys, options):
     assert counts == {each["topic_metadata"]["name"]: each["message_count"] for each in listed}
     assert (len(listed), counts["/silent"], counts["/tf"]) == (8, 0, 330)
     assert facts(out)["starting_time"]["nanoseconds_since_epoch"] == SAMPLES[0].stamp - 900_000_001
+    assert len(summary.chunk_indexes) > 1
     plain = options.get("compression") == CompressionType.NONE or "use_chunking" in options
     assert {each.compression for each in summary.chunk_indexes} == {"" if plain else "zstd"}
 

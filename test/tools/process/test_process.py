@@ -2,15 +2,18 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
-from bags import read_mcap, waved, write_bag
+from bags import read_mcap, waved, write_bag, write_raw
 from helpers import G, cli, degrees_between, ns, pose, program, raw_imu, rpy, same
 
 from bench.bags import write_steady_bag
 from bench.recordings import broad
 from quat_node import Quaternion
+from quat_node._formats.imu_wire import ImuWriter
 from quat_node.core._stream.samples import ABSENT, VectorSample
 
 pytestmark = pytest.mark.needs("rosbags")
@@ -131,17 +134,36 @@ def test_a_signal_leaves_nothing(tmp_path, long_bags, number):
     assert process.returncode == 130 and not list(tmp_path.iterdir())
 
 
-def test_memory_is_flat_on_a_bag_ten_times_longer(tmp_path, long_bags):
+def peak_memory(bag, *arguments):
     code = (
         "import sys; from quat_node.tools._cli import main; assert not main(sys.argv[1:]);"
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
-    short, long = (
-        int(
-            subprocess.check_output(
-                [sys.executable, "-c", code, "process", bag, "-o", tmp_path / bag.name]
-            ).split()[-1]
-        )
-        for bag in long_bags
+    return int(
+        subprocess.check_output([sys.executable, "-c", code, "process", bag, *arguments]).split()[
+            -1
+        ]
     )
+
+
+def test_memory_is_flat_on_a_bag_ten_times_longer(tmp_path, long_bags):
+    short, long = (peak_memory(bag, "-o", tmp_path / bag.name) for bag in long_bags)
     assert long < 1.1 * short
+
+
+def test_memory_is_flat_when_a_camera_is_kept(tmp_path):
+    def peak(count):
+        records = (
+            record
+            for sample in waved(count)
+            for record in [
+                ("/imu", "sensor_msgs/msg/Imu", sample.stamp, ImuWriter().write(sample)),
+                ("/camera", "sensor_msgs/msg/Image", sample.stamp, bytes(400_000)),
+            ]
+        )
+        with TemporaryDirectory(dir=tmp_path) as folder:
+            return peak_memory(
+                write_raw(Path(folder, "in"), records), "-o", f"{folder}/out", "--keep"
+            )
+
+    assert peak(150) < 1.1 * peak(15)
