@@ -12,6 +12,9 @@ def add_to(parser: ArgumentParser) -> None:
     source.add_argument("--live", metavar="TOPIC", help="listen to a running Imu topic")
     topic_and_plot(parser, "draw attitude, rates, gravity residual and sample intervals")
     parser.add_argument(
+        "--mag-topic", help="the MagneticField topic; by default the one nearest the Imu's in name"
+    )
+    parser.add_argument(
         "--duration",
         type=between(0.1, 3600.0),
         default=10.0,

@@ -1,67 +1,23 @@
-"""Faults that need no physics: stamps, frame ids, covariances and plain bad numbers."""
+"""Faults that need no physics: frame ids, covariances and flags."""
 
 import re
 
 import numpy as np
 
 from quat_node._algebra import Mat3
-from quat_node.core._stream.samples import SECOND
 from quat_node.core._stream.settings import MAX_FRAME_LENGTH
+from quat_node.tools._check import words
+from quat_node.tools._check.contents import Usable, different_values
 from quat_node.tools._check.findings import Diagnosis
-from quat_node.tools._check.recording import FIELDS, Recording, usual_period
+from quat_node.tools._check.recording import FIELDS, Recording
 
-_SLOW_RATE = 9.0
 _TYPICAL_STDDEV = dict(zip(FIELDS, (0.02, 0.01, 0.1), strict=True))
-
-
-def check_stamps(recording: Recording, diagnosis: Diagnosis) -> None:
-    stamps, count = recording.stamps(), len(recording)
-    steps = np.diff(stamps[stamps != 0]) / SECOND
-    if zeros := count - np.count_nonzero(stamps):
-        diagnosis.find(
-            "zero_stamps",
-            f"{zeros} of {count} stamps are zero.",
-            "Set header.stamp in the driver. Until then imu_node uses the arrival time.",
-        )
-    if repeats := np.count_nonzero(steps == 0):
-        diagnosis.find(
-            "repeated_stamps",
-            f"{repeats} of {count} stamps repeat the one before.",
-            "Stamp each sample when it is measured, not each batch when it is read.",
-        )
-    if backward := np.count_nonzero(steps < 0):
-        diagnosis.find(
-            "backward_stamps",
-            f"{backward} stamps go backward, by up to {-steps.min():.6g} s.",
-            "Look for a second publisher on the topic, or a clock that steps. imu_node drops a "
-            "sample up to 1 s behind.",
-        )
-    intervals = np.diff(recording.times())
-    period = usual_period(intervals)
-    if not period:
-        return
-    diagnosis.rate, diagnosis.seconds = 1.0 / period, float(intervals[intervals > 0].sum())
-    usual = float(np.median(intervals[intervals > 0]))
-    if len(gaps := intervals[intervals > 1.75 * usual]):
-        diagnosis.find(
-            "gaps",
-            f"{len(gaps)} gaps, the longest {gaps.max():.4g} s, where samples usually come "
-            f"{usual:.4g} s apart; they hold {100 * (gaps - usual).sum() / diagnosis.seconds:.2g}% "
-            "of the time.",
-            "Check the link to the sensor and the recorder's QoS. Fusion bridges gaps up to 1 s.",
-        )
-    if diagnosis.rate < _SLOW_RATE:
-        diagnosis.find(
-            "low_rate",
-            f"The rate is {diagnosis.rate:.3g} Hz.",
-            "Raise it in the driver: fusion and interpolation want 30 Hz or more.",
-        )
 
 
 def check_frames(recording: Recording, diagnosis: Diagnosis) -> None:
     frames = recording.frames
     if len(frames) > 1:
-        common = ", ".join(f"{name[:60]!r} ({count})" for name, count in frames.most_common(3))
+        common = ", ".join(f"{name[:60]!r} ({count:,})" for name, count in frames.most_common(3))
         diagnosis.find(
             "changing_frame_id",
             f"The frame id changes: {common}.",
@@ -71,61 +27,62 @@ def check_frames(recording: Recording, diagnosis: Diagnosis) -> None:
         if len(name) > MAX_FRAME_LENGTH or not re.fullmatch(r"\w[\w/.-]*", name):
             diagnosis.find(
                 "bad_frame_id",
-                f"{count} messages have the frame id {name[:60]!r}.",
+                f"{words.share(count, len(recording))} messages have the frame id {name[:60]!r}.",
                 "Name the sensor's link in the driver, such as imu_link: not empty, without "
                 "spaces, and without a leading slash (imu_node strips that).",
             )
             break
 
 
-def check_values(recording: Recording, diagnosis: Diagnosis) -> None:
-    count = len(recording) + recording.malformed
-    if recording.malformed:
-        diagnosis.find(
-            "malformed",
-            f"{recording.malformed} of {count} messages cannot be decoded.",
-            "Check that the publisher uses the standard sensor_msgs/Imu.",
-        )
-    if bad := np.count_nonzero(recording.bad_rows()):
-        diagnosis.find(
-            "not_finite",
-            f"{bad} of {count} messages hold NaN, an infinity or a huge value.",
-            "imu_node drops them. A driver marks a missing field with a covariance of -1.",
+def check_covariances(recording: Recording, usable: Usable, diagnosis: Diagnosis) -> None:
+    """Fields with the same fault share one finding, under the first one's id."""
+    faults: dict[str, list[str]] = {}
+    counts = {}
+    for name, seen, rows in zip(FIELDS, recording.covariances, usable, strict=True):
+        # As many as there are unusable rows may belong to those.
+        faulty = [each for each in seen if _fault(each)]
+        counts[name] = sum(seen[each] for each in faulty)
+        if rows.any() and faulty and not (counts[name] == (~rows).sum() < 0.1 * len(rows)):
+            faults.setdefault(_fault(faulty[0]), []).append(name)
+    for fault, names in faults.items():
+        diagnosis.suggest(
+            f"{names[0]}_covariance",
+            f"In {words.counted(counts[names[0]], 'message')}"
+            f"{' or more' * (counts[names[0]] < len(recording))}, the covariance of "
+            f"{words.listing(names)} is {fault}.",
+            "Estimators such as robot_localization need one. Set "
+            f"{words.listing([f'{name}_stddev' for name in names])} from the data sheet; what is "
+            "suggested is only typical.",
+            **_typical(names),
         )
 
 
-def check_covariances(recording: Recording, diagnosis: Diagnosis) -> None:
-    values, absent = recording.fields()
-    for index, name in enumerate(FIELDS):
-        suggestion = {f"{name}_stddev": _TYPICAL_STDDEV[name]}
-        faulty = next(filter(_fault, recording.covariances[index]), None)
-        present = values[index][~absent[:, index]]
-        if faulty and (index or present.any()):
-            diagnosis.suggest(
-                f"{name}_covariance",
-                f"In {recording.covariances[index][faulty]} or more messages the covariance of "
-                f"{name} is {_fault(faulty)}: "
-                f"[{', '.join(f'{value:.3g}' for value in faulty)}].",
-                f"Estimators such as robot_localization need one. Set {name}_stddev from the "
-                "data sheet; the value suggested is only typical.",
-                **suggestion,
-            )
-        flagged = values[index][absent[:, index]]
-        if index and len(flagged) > len(absent) / 2:
-            varying = len(np.unique(flagged[:10_000], axis=0))
-            evidence = f"{name} is flagged absent in {len(flagged)} of {len(absent)} messages"
-            if varying > 2:
-                remedy = f"If they are real, set {name}_stddev, which makes them count."
-                evidence += f", yet takes {varying} different values."
-                diagnosis.suggest(f"{name}_absent", evidence, remedy, **suggestion)
-            else:
-                diagnosis.find(f"{name}_absent", evidence + ".", "Enable it in the driver.")
+def check_flags(recording: Recording, diagnosis: Diagnosis) -> None:
+    real: list[str] = []
+    missing: list[str] = []
+    for column in (1, 2):
+        flagged = recording.values[column][recording.absent[:, column]]
+        if len(flagged) > len(recording) / 2:
+            (real if different_values(flagged) > 2 else missing).append(FIELDS[column])
+    for names in filter(None, (real, missing)):
+        count = int(recording.absent[:, FIELDS.index(names[0])].sum())
+        id, share = f"{names[0]}_absent", words.share(count, len(recording))
+        evidence = f"{share} messages flag {words.listing(names)} as absent"
+        if names is real:
+            remedy = f"If they are real, set {words.listing(list(_typical(names)))} to use them."
+            diagnosis.suggest(id, f"{evidence}, yet the values vary.", remedy, **_typical(names))
+        else:
+            diagnosis.find(id, f"{evidence}.", "Enable that output in the driver.")
+
+
+def _typical(names: list[str]) -> dict[str, float]:
+    return {f"{name}_stddev": _TYPICAL_STDDEV[name] for name in names}
 
 
 def _fault(covariance: Mat3) -> str:
     if covariance[0] == -1.0:
         return ""
-    matrix = np.array(covariance).reshape(3, 3)
+    matrix = np.array(covariance, dtype=float).reshape(3, 3)
     if not np.isfinite(matrix).all():
         return "not finite"
     if not matrix.any():

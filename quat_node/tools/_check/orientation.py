@@ -1,145 +1,150 @@
-"""Whether the quaternion is usable, and which of its eight readings the physics supports."""
+"""How to read the orientation. A repair is written only if every reading that fits needs it."""
 
-from itertools import product
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from quat_node.batch import Array
-from quat_node.tools._check import physics
+from quat_node import batch
+from quat_node.core._imu.repair import Q_ENU_WORLD
+from quat_node.tools._check import candidates, gyro, turns, words, world
 from quat_node.tools._check.findings import Diagnosis
-from quat_node.tools._check.physics import Reading
-from quat_node.tools._check.recording import Motion, Recording
-from quat_node.tools._check.units import RECORD_MOTION
+from quat_node.tools._check.geometry import AXIS_MAPS, Mask, fewest_signs
+from quat_node.tools._check.readings import CLOSE, READINGS, TILTED, GravityFit
+from quat_node.tools._check.stream import Stream
+from quat_node.tools._check.turns import CORRECTIONS
 
-READINGS = [Reading(*each) for each in product(("xyzw", "wxyz"), (False, True), ("enu", "ned"))]
-MAX_TILT_ERROR = 10.0
-_MAX_MISFIT = 0.6
-_UP = np.array([0.0, 0.0, 1.0])
-
-_FAULTS = {
-    "input_order": (
-        "wxyz_order",
-        "The fields x, y, z, w hold w, x, y, z.",
-        "Set input_order to wxyz.",
-    ),
-    "input_inverted": (
-        "inverted_quaternion",
-        "The quaternion is inverted: it gives the world in the sensor.",
-        "Set input_inverted to true.",
-    ),
-    "input_world": (
-        "z_down_world",
-        "The orientation's world has z down, as in NED.",
-        "Set input_world to ned. (An accelerometer with all three signs flipped looks the same.)",
-    ),
-}
+_FAULTS = (
+    ("wxyz_order", "The fields x, y, z, w hold w, x, y, z.", "input_order", "wxyz"),
+    ("inverted_quaternion", "It gives the world in the sensor.", "input_inverted", True),
+)
+_SHARED_AXES = (
+    "No order, inversion or world mends that: check that the driver's orientation, gyro and "
+    "acceleration share one set of axes, or set orientation_source to fusion."
+)
 
 
-class GravityFit(NamedTuple):
-    tilt_error: float
-    strength: float
+def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
+    if stream.wxyz is None:
+        return stream
+    fit = stream.gravity_fit
+    by_gyro = candidates.by_gyro(stream)
+    if fit is not None and (mended := _check_acceleration_axes(stream, fit, by_gyro, diagnosis)):
+        return mended
+    if not (fitting := candidates.by_gravity(by_gyro, fit)).any():
+        diagnosis.find("orientation_disagrees", f"As sent, {_describe(stream, 0)}.", _SHARED_AXES)
+        return replace(stream, wxyz=None)
+
+    readings = np.flatnonzero(fitting.any(axis=(0, 2))).tolist()
+    _report_readings(stream, readings, diagnosis)
+    _check_lag(stream, fitting, diagnosis)
+    z_down = world.check(stream, readings, diagnosis)
+    stream = _check_gyro_axes(stream, fitting, diagnosis)
+    if len(readings) > 1 or z_down is None or stream.wxyz is None:
+        return stream
+    wxyz = READINGS[readings[0]].attitudes(stream.wxyz)
+    return replace(
+        stream,
+        wxyz=batch.multiply_wxyz(Q_ENU_WORLD["ned"], wxyz) if z_down else wxyz,
+        attitude_confirmed=True,
+        tilted=stream.tilted or (fit is not None and fit.vouches_for(readings[0])),
+        gravity_fit=fit and fit.of(readings[0]),
+    )
 
 
-def fit_gravity(motion: Motion) -> dict[Reading, GravityFit]:
-    if motion.wxyz is None or motion.acceleration is None:
-        return {}
-    fits = {}
-    for reading in READINGS:
-        world = physics.world_acceleration(motion, reading, motion.wxyz, motion.acceleration)
-        # A high percentile, so that a long rest in a lucky attitude cannot carry a wrong reading.
-        error = float(np.percentile(physics.angles(world, _UP), 80))
-        fits[reading] = GravityFit(error, float(np.median(physics.lengths(world))))
-    return fits
+def _describe(stream: Stream, reading: int) -> str:
+    parts = []
+    if (fit := stream.gravity_fit) is not None:
+        parts.append(f"gravity is {words.degrees(fit.errors[reading, 0])} off the vertical")
+    if stream.turns and (closest := turns.closest(stream.turns)).signal > CORRECTIONS:
+        missed = closest.errors()[reading, 0] / closest.signal
+        parts.append(f"the gyro misses the turns by {words.percent(missed)}")
+    elif stream.turns:
+        missed = stream.turns[0].errors()[reading, 0]
+        parts.append(f"the gyro differs from it by {words.degrees(missed)} a second")
+    return " and ".join(parts)
 
 
-def check_presence(recording: Recording, diagnosis: Diagnosis) -> None:
-    (q, _, _), absent = recording.fields()
-    missing = absent[:, 0] | ~q.any(axis=1)
-    if missing.any():
-        diagnosis.find(
-            "orientation_absent",
-            f"{np.count_nonzero(missing)} of {len(q)} orientations are flagged absent or zero.",
-            "imu_node fuses one from gyro and acceleration where it is missing (pip install vqf).",
-        )
-    sizes = physics.lengths(q[~missing & ~recording.bad_rows()])
-    if len(off := sizes[np.abs(sizes - 1.0) > 0.01]):
-        diagnosis.find(
-            "unnormalised_quaternion",
-            f"{len(off)} of {len(q)} quaternions have a length around {np.median(off):.6g}, not 1.",
-            "imu_node normalises them; tf2 and most other nodes do not.",
-        )
-
-
-def check_placeholder(motion: Motion, diagnosis: Diagnosis) -> bool:
-    """Return whether the orientation is one fixed value that the other fields contradict."""
-    if motion.wxyz is None or np.ptp(q := motion.wxyz[motion.has_orientation], axis=0).any():
-        return False
-    rows, evidence = physics.windows(motion, 0.5), ""
-    if motion.gyro is not None:
-        rates = motion.gyro[rows].mean(axis=1)
-        if (fastest := physics.lengths(rates).max()) > 0.1:
-            evidence = f"the gyro reads up to {fastest:.3g}"
-    if motion.acceleration is not None and np.count_nonzero(q[0]) == 1:
-        x, y, z = np.median(motion.acceleration, axis=0)
-        tilt, size = np.degrees(np.arctan2(np.hypot(x, y), abs(z))), np.linalg.norm((x, y, z))
-        if tilt > 3.0 and (0.95 < size < 1.05 or 9.3 < size < 10.3):
-            evidence = f"gravity shows a tilt of {tilt:.0f} degrees"
-    if evidence:
-        diagnosis.find(
-            "placeholder_orientation",
-            f"All {len(q)} orientations are exactly the same, while {evidence}.",
-            "It is a placeholder. Set orientation_source to fusion (pip install vqf).",
-            orientation_source="fusion",
-        )
-    return bool(evidence)
-
-
-def check_reading(
-    tilt_errors: dict[Reading, float], misfits: dict[Reading, float], diagnosis: Diagnosis
-) -> Reading | None:
-    """Judge by gravity, by the gyro, or by both. Return the reading, if only one fits."""
-    fitting = READINGS
-    if tilt_errors:
-        fitting = [each for each in fitting if tilt_errors[each] < MAX_TILT_ERROR]
-    if misfits:
-        fitting = [each for each in fitting if misfits[each] < _MAX_MISFIT]
-    # Of those that are possible, keep the ones that are not clearly worse than the best.
-    for scores, slack in ((misfits, 0.1), (tilt_errors, 2.0)):
-        if scores and fitting:
-            best = min(scores[each] for each in fitting)
-            fitting = [each for each in fitting if scores[each] <= 2.0 * best + slack]
-
-    def describe(reading: Reading) -> str:
-        parts = [f"gravity is {tilt_errors[reading]:.1f} degrees off +z"] if tilt_errors else []
-        parts += [f"the gyro misses the turns by {100 * misfits[reading]:.0f}%"] if misfits else []
-        return " and ".join(parts)
-
-    plain = Reading()
-    proved, open_names = {}, []
-    for index, name in enumerate(Reading._fields):
-        values = {each[index] for each in fitting}
-        if len(values) > 1:
+def _report_readings(stream: Stream, readings: list[int], diagnosis: Diagnosis) -> None:
+    open_names = []
+    for index, (id, fault, name, value) in enumerate(_FAULTS):
+        needed = [READINGS[each][index] for each in readings]
+        if all(needed):
+            diagnosis.find(
+                id,
+                f"{fault} As sent, {_describe(stream, 0)}; repaired, "
+                f"{_describe(stream, readings[0])}.",
+                f"Set {name} to {str(value).lower()}.",
+                **{name: value},
+            )
+        elif any(needed):
             open_names.append(name)
-        elif values and (value := values.pop()) != plain[index]:
-            proved[name] = value
-    for name, value in proved.items():
-        id, fault, remedy = _FAULTS[name]
-        evidence = f"{fault} As sent, {describe(plain)}; repaired, {describe(fitting[0])}."
-        diagnosis.find(id, evidence, remedy, **{name: value})
-    if plain not in fitting and not proved:
-        remedy = "No order, inversion or world mends that: check that the driver's orientation, "
-        remedy += (
-            "gyro and acceleration share one set of axes, or set orientation_source to fusion."
-        )
-        if fitting:
-            remedy = f"Several repairs fit, so none is written. {RECORD_MOTION}"
-        diagnosis.find("orientation_disagrees", f"As sent, {describe(plain)}.", remedy)
     if open_names:
-        why = RECORD_MOTION if tilt_errors else "That takes an acceleration that holds gravity."
-        diagnosis.undecided.append(f"{', '.join(open_names)}: more than one value fits. {why}")
-    return fitting[0] if len(fitting) == 1 else None
+        diagnosis.undecided.append(
+            f"The orientation's {words.listing(open_names)}: more than one value fits. {words.TILT}"
+        )
 
 
-def gyro_misfits(turns: physics.Turns, wxyz: Array, scale: float) -> dict[Reading, float]:
-    return {each: physics.gyro_misfit(turns, each, wxyz, scale) for each in READINGS}
+def _check_lag(stream: Stream, fitting: Mask, diagnosis: Diagnosis) -> None:
+    if fitting[0].any():
+        return
+    lag = min((each for each in stream.turns[1:]), key=lambda each: each.errors().min()).lag
+    diagnosis.find(
+        "orientation_lag",
+        f"The orientation {'lags' if lag > 0.0 else 'leads'} the gyro by "
+        f"{words.duration(round(abs(lag), 2))}.",
+        "Look for a filter or a queue in the driver. orientation_source fusion gives one that is "
+        "as timely as the gyro; time_offset would shift both alike.",
+    )
+
+
+def _check_gyro_axes(stream: Stream, fitting: Mask, diagnosis: Diagnosis) -> Stream:
+    maps = np.flatnonzero(fitting.any(axis=(0, 1))).tolist()
+    readings = np.flatnonzero(fitting.any(axis=(0, 2))).tolist()
+    fit = stream.gravity_fit
+    if len(maps) > 1 and stream.gyro_scaled:
+        diagnosis.undecided.append(f"Whether each gyro axis has the right sign. {words.TILT}")
+    if maps[0] and len(readings) == 1:
+        axes = AXIS_MAPS[maps[0]]
+        evidence = (
+            f"As sent, {_describe(stream, readings[0])}. It matches them with its x, y and z read "
+            f"as {words.axes(axes)}."
+        )
+        # On a level vehicle, a driver whose yaw runs clockwise looks like a mirrored gyro.
+        proved = len(maps) == 1 and fit is not None and fit.vouches_for(readings[0])
+        stream = gyro.wrong_axes(stream, axes, evidence, proved, diagnosis)
+    elif not fitting[:, 0, 0].any() and not diagnosis.has("wxyz_order", "inverted_quaternion"):
+        cures = [
+            name for i, (*_, name, _) in enumerate(_FAULTS) if any(READINGS[r][i] for r in readings)
+        ]
+        if (mirrored := np.flatnonzero(fitting[:, 0].any(axis=0))).size:
+            cures.append(
+                f"a gyro_matrix that reads the gyro as {words.axes(AXIS_MAPS[mirrored[0]])}"
+            )
+        diagnosis.find(
+            "orientation_disagrees",
+            f"As sent, {_describe(stream, 0)}.",
+            f"Several repairs fit, so none is written: {words.listing(cures, 'or')}. {words.TILT}",
+        )
+    return replace(stream, gyro_confirmed=len(maps) == 1)
+
+
+def _check_acceleration_axes(
+    stream: Stream, fit: GravityFit, by_gyro: Mask, diagnosis: Diagnosis
+) -> Stream | None:
+    """Blame the acceleration if gyro and orientation agree, and it follows them once mapped."""
+    for reading in np.flatnonzero(by_gyro[:, :, 0].any(axis=0)):
+        errors = fit.errors[reading]
+        axes = fewest_signs(AXIS_MAPS[errors.argmin()])
+        clear = errors.min() < 2.0 * CLOSE and fit.errors[:, 0].min() > 3.0 * errors.min() + CLOSE
+        if clear and fit.swings[reading, 0] > TILTED and stream.gyro_scaled:
+            diagnosis.suggest(
+                "acceleration_axes",
+                f"Gyro and orientation agree, but gravity is {words.degrees(errors[0])} off the "
+                f"vertical. With the acceleration's x, y and z read as {words.axes(axes)}, it is "
+                f"{words.degrees(errors.min())} off.",
+                "Correct the driver, or set acceleration_matrix; then check again. At rest, the "
+                "axis that points up must read positive.",
+                acceleration_matrix=words.values(axes @ stream.acceleration_matrix),
+            )
+            return replace(stream, acceleration=None, gravity_fit=None)
+    return None

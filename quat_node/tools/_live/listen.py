@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
@@ -13,8 +14,10 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from quat_node._errors import UserError, printable
 from quat_node._formats import wire
+from quat_node._formats.tf_message import TfReader
+from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.samples import PoseSample
-from quat_node.ros._topics import message_class, tf_message_class
+from quat_node.ros._topics import message_class, recode, tf_message_class
 from quat_node.tools._live.probe import Probe
 from quat_node.tools._topic_names import nearest_topic
 
@@ -74,11 +77,9 @@ class _Ears:
         """Return once each topic that was asked for has sent a message."""
         heard = self.heard
         if (tf_message := tf_message_class()) is not None:
+            reader = TfReader("/tf_static", None, partial(recode, tf_message))
             self._probe.listen(
-                tf_message,
-                "/tf_static",
-                lambda message: heard.links.extend(wire.static_links(message)),
-                _LATCHED,
+                tf_message, "/tf_static", partial(self._add_links, reader), _LATCHED, raw=True
             )
         self._await(wire.IMU, topic, heard.imu)
         if field_topic is not None:
@@ -95,6 +96,10 @@ class _Ears:
             if found is not None:
                 self.heard.field_topic = found
                 self._subscribe(wire.MAGNETIC_FIELD, found, self.heard.field)
+
+    def _add_links(self, reader: TfReader, data: bytes) -> None:
+        with suppress(Rejected):
+            self.heard.links.extend(reader.read(data))
 
     def _await(self, form: wire.Format, topic: str, messages: Messages) -> None:
         name, kind = self._resolve(topic), form.short_name

@@ -1,6 +1,8 @@
 """The figure of an IMU stream, for `check`, `process` and the demo on a bag."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,25 @@ from quat_node.tools._plots.figure import components, degrees_rpy, label, panels
 _MAX_POINTS = 20_000
 
 
+class _Clock:
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._advances = 0
+        self._last: int | None = None
+
+    def tick(self, time: int) -> float:
+        """Return the interval. A jump shows in that, and leaves the time axis alone."""
+        interval = np.nan if self._last is None else (time - self._last) / SECOND
+        self._last = time
+        if 0.0 < interval < 3600.0:
+            self.seconds += interval
+            self._advances += 1
+        return interval
+
+    def is_stuck(self, other: "_Clock") -> bool:
+        return self.seconds < 0.01 * other.seconds or self._advances < 0.05 * other._advances
+
+
 class ImuPlot:
     """Keeps a bounded, evenly thinned copy of a stream. The longest intervals survive."""
 
@@ -19,30 +40,33 @@ class ImuPlot:
         self._rows: list[list[float]] = []
         self._stride = 1
         self._count = 0
-        self._last: int | None = None
-        self._time = 0.0
+        self._stamps, self._arrivals = _Clock(), _Clock()
 
-    def add(self, sample: ImuSample) -> None:
-        interval = np.nan if self._last is None else (sample.stamp - self._last) / SECOND
-        self._last = sample.stamp
-        # A jump of the clock shows among the intervals, and leaves the time axis alone.
-        self._time += interval if 0.0 < interval < 3600.0 else 0.0
+    def add(self, sample: ImuSample, arrival: int = 0) -> None:
+        """The arrival times are drawn by if the stamps turn out not to tell the time."""
+        intervals = (self._stamps.tick(sample.stamp), self._arrivals.tick(arrival))
         if self._count % self._stride:
-            self._rows[-1][1] = max(interval, self._rows[-1][1])
+            _keep_longer(self._rows[-1], intervals)
         else:
             if len(self._rows) == _MAX_POINTS:
                 for kept, dropped in zip(self._rows[::2], self._rows[1::2], strict=True):
-                    kept[1] = max(dropped[1], kept[1])
+                    _keep_longer(kept, dropped)
                 self._rows, self._stride = self._rows[::2], 2 * self._stride
             q = sample.orientation if sample.orientation_covariance[0] != -1.0 else (0.0,) * 4
+            times = (self._stamps.seconds, self._arrivals.seconds)
             self._rows.append(
-                [self._time, interval, *q, *sample.angular_velocity, *sample.acceleration]
+                [*intervals, *times, *q, *sample.angular_velocity, *sample.acceleration]
             )
         self._count += 1
 
     def save(self, path: Path, title: str, gravity: float) -> None:
         """`gravity` is what the acceleration should show on the world's z axis."""
-        table = np.array(self._rows).reshape(-1, 12)
+        self.draw(title, gravity).savefig(path)
+
+    def draw(self, title: str, gravity: float) -> Any:
+        by_arrival = self._stamps.is_stuck(self._arrivals)
+        clock = [2 + by_arrival, 0 + by_arrival]
+        table = np.array(self._rows).reshape(-1, 14)[:, [*clock, *range(4, 14)]]
         table[:, 2:][~(np.abs(table[:, 2:]) < MAX_VALUE)] = np.nan
         times, q, acceleration = table[:, 0], table[:, 2:6], table[:, 9:]
         usable = np.isfinite(q).all(axis=1) & q.any(axis=1)
@@ -62,4 +86,9 @@ class ImuPlot:
         intervals.plot(times, milliseconds, ".", color="#555555", markersize=3)
         intervals.set_ylim(np.nanmin([0.0, *milliseconds]), 1.2 * np.nanmax([1e-3, *milliseconds]))
         label(intervals, "Time between samples: a flat line when even", "ms")
-        figure.savefig(path)
+        intervals.set_xlabel("arrival time (s)" if by_arrival else "time (s)")
+        return figure
+
+
+def _keep_longer(row: list[float], intervals: Sequence[float]) -> None:
+    row[:2] = max(intervals[0], row[0]), max(intervals[1], row[1])

@@ -1,6 +1,7 @@
 import itertools
 import json
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from quat_node._formats import wire
 from quat_node.core._stream.samples import ABSENT, UNKNOWN, VectorSample
 from quat_node.tools._check import render
 from quat_node.tools._check.diagnose import diagnose
-from quat_node.tools._check.recording import Recording
+from quat_node.tools._check.recording import Recorder
 
 FAULTS = {
     "acceleration_unit": "g",
@@ -49,17 +50,23 @@ def corrupt(samples, faults):
 
 
 def check(samples):
-    recording, writer = Recording("/imu"), wire.Writer(wire.IMU)
+    recorder, writer = Recorder("/imu"), wire.Writer(wire.IMU)
     for index, sample in enumerate(samples):
         data = writer.write(sample.stamp, sample.frame, "", wire.imu_values(sample))
-        recording.add(ns(1 + index / 100), data)
-    return diagnose(recording)
+        recorder.add(ns(1 + index / 100), data)
+    return diagnose(recorder.finish())
 
 
 def ids(diagnosis):
     return {finding.id for finding in diagnosis.findings}
 
 
+def repairs(diagnosis):
+    """One of the real sensors has a bias of its own."""
+    return {name: value for name, value in diagnosis.parameters.items() if name != "gyro_bias"}
+
+
+@cache
 def real_stream(data, name):
     if name == "husky":
         return husky(data)
@@ -77,27 +84,39 @@ def real_stream(data, name):
 
 
 @pytest.mark.parametrize("name", ["husky", *TRIALS])
-def test_every_combination_of_faults_on_real_streams_is_repaired(data, name):
+def test_every_combination_of_faults_on_real_streams_is_repaired(data, sweep, name):
     clean = real_stream(data, name)
-    for faults in COMBINATIONS:
-        assert check(corrupt(clean, faults)).parameters == faults
+    for faults in sweep(COMBINATIONS, 2):
+        diagnosis = check(corrupt(clean, faults))
+        # On its side, a sensor in NED cannot be told from one with a negated acceleration.
+        if name == "husky" and "input_world" in faults:
+            assert "z_down_world" in ids(diagnosis)
+            faults = {key: value for key, value in faults.items() if key != "input_world"}
+        assert repairs(diagnosis) == faults
 
 
 @pytest.mark.parametrize("name", ["husky", *TRIALS])
-def test_short_pieces_of_real_streams_never_get_a_wrong_repair(data, name):
+def test_short_pieces_of_real_streams_never_get_a_wrong_repair(data, sweep, name):
     clean, rng = real_stream(data, name), np.random.default_rng(0)
-    for faults in COMBINATIONS * 3:
+    for faults in sweep(COMBINATIONS * 3, 16):
         size = rng.choice([100, 300, 1000])
         start = rng.integers(len(clean) - size)
-        found = check(corrupt(clean[start : start + size], faults)).parameters
+        found = repairs(check(corrupt(clean[start : start + size], faults)))
         assert found.items() <= faults.items(), (start, size)
 
 
-@pytest.mark.parametrize("name", ["husky", *TRIALS])
-def test_units_without_an_orientation(data, name):
+@pytest.mark.parametrize("name", TRIALS)
+def test_units_without_an_orientation(data, sweep, name):
     raw = [sample._replace(orientation_covariance=ABSENT) for sample in real_stream(data, name)]
-    for faults in COMBINATIONS[::8]:
-        assert check(corrupt(raw, faults)).parameters == faults
+    for faults in sweep(COMBINATIONS[::8], 1):
+        assert repairs(check(corrupt(raw, faults))) == faults
+
+
+def test_a_ground_robot_with_no_orientation_gets_only_what_it_proves(data):
+    raw = [sample._replace(orientation_covariance=ABSENT) for sample in real_stream(data, "husky")]
+    diagnosis = check(corrupt(raw, COMBINATIONS[24]))
+    assert diagnosis.parameters == {"acceleration_unit": "g"}
+    assert "gyro_in_degrees" in ids(diagnosis)
 
 
 def test_the_repair_restores_the_stream():
@@ -136,7 +155,11 @@ def sideways(samples):
         (each(acceleration=(0.01, 0.02, -0.01)), "gravity_removed"),
         (each(acceleration=lambda s: tuple(100 * v for v in s.acceleration)), "acceleration_scale"),
         (each(angular_velocity=lambda s: tuple(4 * v for v in s.angular_velocity)), "gyro_scale"),
-        (each(angular_velocity=lambda s: s.angular_velocity[::-1]), "orientation_disagrees"),
+        (each(angular_velocity=lambda s: s.angular_velocity[::-1]), "gyro_axes"),
+        (
+            each(orientation=lambda s: s.orientation[:1] + s.orientation[:0:-1]),
+            "orientation_disagrees",
+        ),
         (each(angular_velocity=lambda s: tuple(v + 0.01 for v in s.angular_velocity)), "gyro_bias"),
         (sideways, "mount_not_level"),
         (each(stamp=0), "zero_stamps"),
@@ -161,9 +184,13 @@ def sideways(samples):
 def test_each_fault_alone_gives_only_its_finding(change, expected):
     diagnosis = check(change(waved()))
     assert ids(diagnosis) == set(expected.split()) and diagnosis.exit_code == bool(expected)
-    assert diagnosis.parameters == (
-        {"orientation_source": "fusion"} if "placeholder" in expected else {}
-    )
+    written = {
+        "placeholder_orientation": {"orientation_source": "fusion"},
+        "gyro_scale": {"gyro_matrix": [0.25, 0, 0, 0, 0.25, 0, 0, 0, 0.25]},
+        "gyro_axes": {"gyro_matrix": [0, 0, 1, 0, 1, 0, 1, 0, 0]},
+        "gyro_bias": {"gyro_bias": pytest.approx([0.01] * 3, abs=1e-4)},
+    }
+    assert diagnosis.parameters == written.get(expected, {})
     assert all(any(c.isdigit() for c in each.evidence) for each in diagnosis.findings)
 
 
@@ -179,7 +206,7 @@ def test_a_sensor_that_never_moved_is_not_judged():
     diagnosis = check([imu(1 + i / 100, rpy(yaw=30)) for i in range(500)])
     text = " ".join(render.as_text(diagnosis).split())
     assert diagnosis.exit_code == 2 and not diagnosis.findings
-    assert all(words in text for words in ("gyro's unit", "input_inverted", "NWU", "slow turns"))
+    assert all(words in text for words in ("gyro's unit", "input_inverted", "NWU", "Ten seconds"))
     assert check(waved(5)).exit_code == 2
 
 
@@ -226,7 +253,8 @@ def test_a_magnetometer_tells_where_the_heading_is_zero(tmp_path, yaw, found):
     topics = {"/imu": [], "/mag": []}
     for sample, q in zip(clean, attitudes, strict=True):
         topics["/imu"].append(sample._replace(orientation=(rpy(yaw=yaw) * q).wxyz))
-        topics["/mag"].append(VectorSample(sample.stamp, "imu", (q.rotate_inverse((0, 2, -4)),)))
+        field = q.rotate_inverse((0, 2e-5, -4e-5))
+        topics["/mag"].append(VectorSample(sample.stamp, "imu", (field,)))
     result = json.loads(cli("check", write_bag(tmp_path / "bag", topics), "--json").stdout)
     assert {finding["id"] for finding in result["findings"]} == found
     assert not result["parameters"] and not result["undecided"]

@@ -1,0 +1,150 @@
+"""Whether the acceleration holds gravity, and in which unit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from quat_node.batch import Array
+from quat_node.core._imu.settings import STANDARD_GRAVITY
+from quat_node.tools._check import words
+from quat_node.tools._check.findings import Diagnosis
+from quat_node.tools._check.geometry import (
+    DEGREE,
+    IDENTITY,
+    RATE,
+    directions,
+    known,
+    lengths,
+    windows,
+)
+from quat_node.tools._check.readings import world_means
+from quat_node.tools._check.stream import Stream
+from quat_node.tools._check.tracking import Tracker
+
+# A wrong range is off by a power of two; the others are milli-g and centimetres.
+_WRONG_SCALES = (*(2.0**k for k in (-2, -1, 1, 2, 3)), 1000.0 / STANDARD_GRAVITY, 100.0)
+# No vehicle keeps up a push of 1 m/s^2 in a straight line for longer.
+_LONGEST_PUSH = 60.0
+# Nor does one move with less vibration, in m/s^2; a sensor in g is ten times as quiet.
+_QUIET = 0.01
+
+
+def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
+    if stream.acceleration is None:
+        return stream
+    usable = known(stream.acceleration)
+    rows = windows(usable, min(RATE, int(usable.sum()) // 2), 400)
+    if not len(rows):
+        return replace(stream, acceleration=None)
+    seconds = stream.acceleration[rows]
+    sizes = lengths(seconds)
+    strength = _strength(stream, stream.acceleration, sizes)
+    weakest = float(np.percentile(sizes.mean(axis=1), 20))
+    # Gravity in g that is shaken hard lies between these.
+    if weakest < 0.5 or (strength is None and 2.0 < weakest < 0.7 * STANDARD_GRAVITY):
+        diagnosis.find(
+            "gravity_removed",
+            f"The acceleration falls to {words.number(weakest, 2)}, where gravity alone is "
+            "9.81 m/s^2: the driver has already removed it.",
+            "Turn that off in the driver if you can, since fusion needs gravity. Otherwise "
+            "leave remove_gravity off, and tell later nodes not to remove it.",
+        )
+        return replace(stream, acceleration=None)
+    if strength is None:
+        diagnosis.undecided.append(
+            f"The acceleration's unit, and whether it holds gravity: it never settles. {words.REST}"
+        )
+        return replace(stream, acceleration=None)
+
+    reads = f"Gravity reads {words.number(strength)}, where it should be 9.81 m/s^2"
+    ratio, unit, gain = strength / STANDARD_GRAVITY, 1.0, 1.0
+    # A steady bend adds up to a third; only what is calm for a second can be held to a tenth.
+    calm = (lengths(seconds.std(axis=1)) < 0.015 * strength).mean() > 0.05
+    if strength < 0.7 * STANDARD_GRAVITY and _could_be_a_push(stream, seconds):
+        remedy = "If the unit is g, set acceleration_unit to g. Otherwise keep gravity in."
+        diagnosis.find("acceleration_scale", f"{reads}.", remedy)
+        diagnosis.undecided.append(
+            f"Whether the acceleration of {words.number(strength)} is gravity in another unit, on "
+            "a sensor that lies on its side (acceleration_unit g, if it is 1), or a vehicle's "
+            f"push with gravity removed. {words.TILT}"
+        )
+        return replace(stream, acceleration=None)
+    if 0.85 < strength < 1.35:
+        remedy, unit = "Set acceleration_unit to g.", STANDARD_GRAVITY
+        diagnosis.find(
+            "acceleration_in_g", f"{reads}: the unit is g.", remedy, acceleration_unit="g"
+        )
+    elif not (0.9 if calm else 0.8) < ratio < (1.1 if calm and not _pulled(seconds) else 1.5):
+        gain = 1.0 / next((s for s in _WRONG_SCALES if abs(ratio / s - 1.0) < 0.06), ratio)
+        diagnosis.suggest(
+            "acceleration_scale",
+            f"{reads}.",
+            "Check the driver's range and scale settings, or set acceleration_matrix. "
+            "`quat_node calibrate` measures it for each axis.",
+            acceleration_matrix=words.values(gain * IDENTITY),
+        )
+    return replace(
+        stream,
+        acceleration=unit * gain * stream.acceleration,
+        acceleration_unit=unit,
+        acceleration_matrix=gain * IDENTITY,
+        gravity=min(unit * gain * strength, 1.05 * STANDARD_GRAVITY),
+    )
+
+
+def _strength(stream: Stream, acceleration: Array, sizes: Array) -> float | None:
+    """Return the length of what stays put in the acceleration, if anything does."""
+    means = sizes.mean(axis=1)
+    calm = lengths(acceleration[windows(known(acceleration), sizes.shape[1], 400)].std(axis=1))
+    if (still := calm < 0.015 * means).mean() > 0.05:
+        # Bends and climbs only add to it.
+        return float(np.percentile(means[still], 25))
+    # Over seconds, a body's own acceleration cancels in axes that do not turn with it.
+    candidates = [lengths(acceleration[windows(known(acceleration), 3 * RATE, 400)].mean(axis=1))]
+    if stream.wxyz is not None:
+        candidates += list(lengths(world_means(stream.wxyz, acceleration)))
+    if stream.gyro is not None and len(tracker := Tracker(stream.gyro, acceleration)):
+        candidates += list(tracker.follow(np.array([IDENTITY, DEGREE * IDENTITY])).strengths)
+    steady = [middle for middle in map(_steady_value, candidates) if middle]
+    # Axes that turn wrongly can only shorten it, and a body's own acceleration only adds.
+    longest, typical = max(steady, default=0.0), float(np.percentile(means, 20))
+    even = np.median(sizes.std(axis=1) / means) < 0.15
+    if even and (plain := _steady_value(means)):
+        steady.append(plain)
+    # What is left of hard shaking may be steady by chance, but hardly at gravity's very strength.
+    for gravity in (STANDARD_GRAVITY, 1.0):
+        nearest = min(steady, key=lambda each: abs(each - gravity), default=0.0)
+        if abs(nearest / gravity - 1.0) < 0.05 and nearest > 0.5 * longest:
+            return nearest
+    unturned = _steady_value(candidates[0]) or 0.0
+    return longest if longest > 0.8 * typical and (even or unturned > 0.9 * longest) else None
+
+
+def _steady_value(values: Array) -> float | None:
+    if not len(values):
+        return None
+    low, middle, high = np.percentile(values, (10, 50, 90))
+    return float(middle) if high < 1.3 * low else None
+
+
+def _pulled(seconds: Array) -> bool:
+    """Tell whether one axis holds gravity's strength, as on a level vehicle that is pulled."""
+    largest = np.median(np.abs(seconds.mean(axis=1)).max(axis=1))
+    return bool(abs(largest / STANDARD_GRAVITY - 1.0) < 0.1)
+
+
+def _could_be_a_push(stream: Stream, seconds: Array) -> bool:
+    """Tell whether a steady, weak acceleration could be level: speeding up, or a bend."""
+    means = directions(seconds.mean(axis=1))
+    if np.percentile(np.abs(means[:, 2]), 90) > 0.3:
+        return False
+    if stream.wxyz is not None:
+        # However it is read, a level body's orientation has two parts that are near zero.
+        w, x, y, z = np.nanmedian(np.abs(stream.wxyz), axis=0)
+        return bool(min(x + y, w + z, y + z, w + x) < 0.15)
+    if np.median(lengths(seconds.std(axis=1))) < _QUIET:
+        return False
+    if stream.gyro is None or len(stream.gyro) < _LONGEST_PUSH * RATE:
+        return True
+    turn, push = np.nanmean(stream.gyro, axis=0), means.mean(axis=0)
+    return bool(lengths(push) < 0.9 or lengths(np.cross(turn, push)) > max(0.02, abs(turn @ push)))

@@ -1,0 +1,115 @@
+"""Acceleration is not gravity: what `check` must not conclude on a vehicle, and what it must."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from checked import checked, ids, rng, said
+from scipy.spatial.transform import Rotation
+
+from bench import check_streams as streams
+from bench.check_faults import BIAS, biased
+from bench.recordings import wxyz
+
+SEEDS = range(4)
+
+
+def both(stream):
+    return stream, stream.raw()
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_multirotor_in_radians_is_left_alone_and_in_degrees_is_named(data, number):
+    for flight in both(streams.flight(number)):
+        assert not ids(checked(flight))
+        assert ids(checked(flight, gyro=np.degrees(flight.gyro))) == {"gyro_in_degrees"}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("pull", [0.2, 0.6])
+def test_a_car_that_brakes_and_corners_has_no_finding(seed, pull):
+    for drive in both(streams.car(rng(seed), 30.0, pull)):
+        assert not ids(checked(drive))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("rate", [0.012, -0.04, 0.1])
+def test_a_steady_bend_is_no_rest_and_no_bias(seed, rate):
+    for drive in both(streams.bend(rng(seed), 20.0, rate)):
+        diagnosis = checked(drive)
+        assert not ids(diagnosis) and "at rest" not in said(diagnosis)
+        assert "The gyro's bias" in said(diagnosis)
+
+
+def test_a_simulator_that_speeds_up_in_a_straight_line_keeps_its_identity():
+    attitude = Rotation.identity(800)
+    assert not ids(checked(streams.sensed(rng(), attitude, np.array([2.0, 0.0, 0.0]))))
+
+
+@pytest.mark.parametrize("push", [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0)])
+def test_a_push_of_one_with_gravity_removed_is_not_gravity_in_g(push):
+    drive = streams.bend(rng(), 50.0, 0.1 * push[1] + 1e-9)
+    for each in both(replace(drive, acceleration=push + rng().normal(0.0, 0.01, (5000, 3)))):
+        assert not checked(each).parameters and "acceleration_in_g" not in ids(checked(each))
+
+
+@pytest.mark.parametrize("size", [1.0, 4.0, 10.0])
+def test_hard_shaking_with_gravity_removed_is_not_gravity_in_any_unit(size):
+    stream = streams.waved(rng(), 20.0, rest=0.0)
+    shaking = size * np.sin(stream.times[:, None] * (7.0, 9.0, 12.0))
+    for each in both(replace(stream, acceleration=shaking)):
+        assert ids(checked(each)) <= {"gravity_removed"} and not checked(each).parameters
+
+
+def test_a_yaw_that_runs_clockwise_is_not_blamed_on_the_gyro_for_sure():
+    walk = streams.legged(rng(), 30.0)
+    angles = Rotation.from_quat(np.roll(walk.wxyz, -1, axis=1)).as_euler("xyz") * (1, 1, -1)
+    diagnosis = checked(walk, wxyz=wxyz(Rotation.from_euler("xyz", angles)), field=None)
+    assert ids(diagnosis) and not diagnosis.parameters
+
+
+@pytest.mark.parametrize("degrees", [1.0, 7.0, 20.0])
+def test_a_bias_is_written_from_seven_seconds_of_rest(degrees):
+    bias = BIAS * degrees / 7.0
+    for each in both(biased(streams.still(rng(), 7.0), bias)):
+        assert checked(each).parameters == {"gyro_bias": pytest.approx(bias, abs=5e-4)}
+
+
+def test_a_bias_about_the_vertical_takes_a_tilt_to_tell_from_a_turntable():
+    waved = biased(streams.waved(rng(), 20.0, rest=7.0), np.radians([0.0, 0.0, 7.0])).raw()
+    assert not ids(checked(waved.piece(0.0, 7.0)))
+    assert checked(waved).parameters == {"gyro_bias": pytest.approx(waved.bias, abs=1e-3)}
+
+
+def test_a_bias_is_in_radians_and_in_the_drivers_axes():
+    stream = biased(streams.waved(rng(), 20.0))
+    found = checked(stream, gyro=np.degrees(stream.gyro) * (1, -1, 1)).parameters
+    assert found == {
+        "angular_velocity_unit": "deg/s",
+        "gyro_matrix": [1, 0, 0, 0, -1, 0, 0, 0, 1],
+        "gyro_bias": pytest.approx(BIAS * (1, -1, 1), abs=1e-3),
+    }
+
+
+def test_the_idling_ground_robot_is_at_rest_and_its_heading_drifts(data):
+    (robot, _) = streams.RECORDED["Ground robots"]()
+    diagnosis = checked(robot)
+    assert ids(diagnosis) == {"heading_drift", "mount_not_level"}
+    assert "The gyro's bias" not in said(diagnosis)
+    for each in both(biased(robot)):
+        assert checked(each).parameters == {"gyro_bias": pytest.approx(BIAS, abs=2e-3)}
+
+
+@pytest.mark.parametrize("degrees", [0.5, 3.0, 10.0])
+def test_a_heading_that_drifts_is_not_a_wrong_gyro(degrees):
+    stream = streams.still(rng(), 20.0)
+    drifting = Rotation.from_euler("z", degrees * stream.times[:, None], degrees=True)
+    diagnosis = checked(stream, wxyz=wxyz(drifting))
+    assert ids(diagnosis) == {"heading_drift"} and not diagnosis.parameters
+    assert f"by {degrees:g} degrees a second" in said(diagnosis)
+
+
+def test_an_orientation_that_leans_at_rest_disagrees():
+    stream = streams.sensed(rng(), Rotation.identity(2000), np.zeros(3))
+    leaning = Rotation.from_rotvec(rng().normal((0.3, 0.0, 0.0), 1e-4, (2000, 3)))
+    assert ids(checked(stream, wxyz=wxyz(leaning))) == {"orientation_disagrees"}
