@@ -21,43 +21,42 @@ from quat_node.core._fusion.builtin.state import (
 from quat_node.core._fusion.builtin.strapdown import Span
 from quat_node.core._fusion.builtin.velocity import Reading
 
+# A wheel's radius; a lag that the stamps do not show; the angles by which a body slides in a bend
+# and squats as it speeds up, for each m/s^2; and errors of the mount's angles and position.
 SCALE, DELAY, SIDESLIP, SQUAT = range(SHARED, SHARED + 4)
 MISALIGNMENT, LEVER = slice(SHARED + 4, SHARED + 7), slice(SHARED + 7, SHARED + 10)
-KS, KD, KM, KL, KP = 0.02, 0.05, 0.01, 0.3, 0.003
-R0, RV, RT, C, CR, GATE, HOLD, Q0, PLAIN, BACK, R1 = (
-    0.012,
-    0.002,
-    5.0,
-    0.02,
-    1.0,
-    30.0,
-    0.3,
-    0.01,
-    0.2,
-    1.5,
-    0.05,
-)
-
-
-R1 = 0.15
-RV, KD = 0.004, 0.08
+_DEVIATIONS = np.repeat((0.02, 0.08, 0.003, 0.01, 0.3), (1, 1, 2, 3, 3))
+# Those may change by as much again in this many seconds.
+_LASTING = 1e4
+_EARLIEST, _LATEST = -0.02, 0.5
+_BIAS_WALK = 5e-5
+# No velocity is better than this, in m/s and as a share of the speed; and the first guess.
+_NOISE, _NOISE_SHARE, _FIRST_NOISE = 0.012, 0.004, 0.15
+# Seconds over which the noise is learned, and for which a shake goes on troubling a gyro.
+_NOISE_MEMORY, _RINGING = 5.0, 0.3
+# A reading is plainly wrong beyond this squared Mahalanobis distance and this many m/s.
+_GATE, _PLAIN = 30.0, 0.2
+# Against a gyro that strays this much in a second, the sensors' small errors cannot be seen.
+_STRAYING = 0.01
+_TAKE_BACK_SECONDS = 1.5
 
 
 class Aided:
-    def __init__(self, estimate: Estimate) -> None:
-        deviations = np.repeat((KS, KD, KP, KM, KL), (1, 1, 2, 3, 3))
-        self.estimate = model.extended(estimate, deviations)
-        self.estimate.replace(VELOCITY, np.zeros(3), EYE * 100.0**2)
-        self.estimate.replace(UP, estimate.mean[UP], EYE * model.FIRST_ACCELERATION**2)
-        self.model = model.Model(deviations / 100)
-        self._jacobian = np.zeros((3, len(self.estimate.mean)))
-        self._share = np.ones(len(self.estimate.mean))
-        self._scatter = np.full(3, R1**2)
+    def __init__(self, unaided: Estimate) -> None:
+        self.estimate = model.extended(unaided, _DEVIATIONS)
+        self.estimate.replace(UP, unaided.mean[UP], EYE * model.ANY_ACCELERATION**2)
+        self.estimate.replace(VELOCITY, np.zeros(3), EYE * model.ANY_SPEED**2)
+        # The variance that a second adds to the attitude.
+        self.gyro_noise = 0.0
+        self._model = model.Model(_BIAS_WALK, _DEVIATIONS / _LASTING**0.5, speed_known=True)
+        size = len(self.estimate.mean)
+        self._jacobian, self._share = np.zeros((3, size)), np.eye(size)
+        self._share_of_errors = np.einsum("ii->i", self._share)[ACCELERATION_BIAS.start :]
+        self._scatter = np.full(3, _FIRST_NOISE**2)
         self._left = self._change = np.zeros(3)
         self._count = 0
-        self._shake = self.gyro_noise = 0.0
+        self._shake = self._time = 0.0
         self._past: deque[tuple[float, Estimate, Span, float]] = deque()
-        self._time = 0.0
 
     @property
     def delay(self) -> float:
@@ -65,59 +64,61 @@ class Aided:
 
     @property
     def scatter(self) -> float:
-        return max(float(self._scatter[0]), 0.0)
+        """Return the variance of a reading's forward speed."""
+        return float(self._scatter[0])
 
-    def set_bias(self, bias: Array, covariance: Array) -> None:
+    def replace_bias(self, bias: Array, covariance: Array) -> None:
         self.estimate.replace(GYRO_BIAS, bias, covariance)
         self._past.clear()
 
-    def predict(self, span: Span, c: float) -> None:
-        self._shake = max(span.shake, self._shake * exp(-span.seconds / HOLD))
-        self.gyro_noise = c * self._shake + CR * span.gyro_roughness
+    def predict(self, span: Span, frailty: float) -> None:
+        """`frailty` is the gyro's noise for each unit of shake."""
+        self._shake = max(span.shake, self._shake * exp(-span.seconds / _RINGING))
+        self.gyro_noise = frailty * self._shake + span.gyro_roughness
         self._time += span.seconds
         self._past.append((self._time, self.estimate.copy(), span, self.gyro_noise))
-        while self._past[0][0] < self._time - BACK:
+        while self._past[0][0] < self._time - _TAKE_BACK_SECONDS:
             self._past.popleft()
-        self.model.predict(self.estimate, span, self.gyro_noise, True)
+        self._model.predict(self.estimate, span, self.gyro_noise)
 
     def take_back(self) -> None:
         """Undo the latest corrections: a fault begins before it is plain."""
         if self._count > len(self._past) > 0:
             self.estimate = self._past[0][1]
             for _, _, span, noise in self._past:
-                self.model.predict(self.estimate, span, noise, True)
+                self._model.predict(self.estimate, span, noise)
         self._past.clear()
 
     def correct(self, reading: Reading, span: Span) -> bool:
-        """Return False, and change nothing, if the reading is plainly wrong."""
+        """Return False, and leave the estimate alone, if the reading is plainly wrong."""
         estimate, jacobian = self.estimate, self._jacobian
         innovation = self._compare(reading, span)
-        floor = R0**2 + RV**2 * float(reading.sent.dot(reading.sent))
-        noise = np.diag(np.maximum(self._scatter, reading.variance / reading.messages) + floor)
-        weighted = inverse(jacobian.dot(estimate.covariance).dot(jacobian.T) + noise).dot(
-            innovation
-        )
-        plain = self._count > 4 and innovation.dot(innovation) > PLAIN**2
-        if plain and innovation.dot(weighted) > GATE:
-            self._learn_scatter(innovation, innovation, reading, noise)
+        variances = np.maximum(self._scatter, reading.variance)
+        variances += _NOISE**2 + _NOISE_SHARE**2 * float(reading.sent.dot(reading.sent))
+        noise = EYE * variances
+        spread = jacobian.dot(estimate.covariance).dot(jacobian.T) + noise
+        weighted = inverse(spread).dot(innovation)
+        plain = self._count > 4 and innovation.dot(innovation) > _PLAIN**2
+        if plain and innovation.dot(weighted) > _GATE:
+            self._learn_scatter(reading, innovation, innovation, variances)
             return False
-        self._share[ACCELERATION_BIAS.start :] = 1.0 / (1.0 + self.gyro_noise / Q0**2)
+        self._share_of_errors[:] = 1.0 / (1.0 + self.gyro_noise / _STRAYING**2)
         estimate.correct(jacobian, innovation, noise, self._share)
-        estimate.mean[DELAY] = min(max(estimate.mean[DELAY], -0.02), 0.5)
-        self._learn_scatter(innovation, noise.dot(weighted), reading, noise)
+        estimate.mean[DELAY] = min(max(self.delay, _EARLIEST), _LATEST)
+        self._learn_scatter(reading, innovation, variances * weighted, variances)
         return True
 
     def _compare(self, reading: Reading, span: Span) -> Array:
         """Fill in the Jacobian, and return the innovation, in the body's axes."""
         jacobian, age, sent = self._jacobian, reading.age, reading.sent
         mean, to_body = self.estimate.mean, reading.axes.T
-        up = mean[UP]
+        up, turning = mean[UP], skew(reading.rate)
         acceleration = to_body.dot(reading.force - up)
-        lever = to_body.dot(skew(reading.velocity * age - up * (0.5 * age * age)))
-        turning = skew(reading.rate)
+        # The states are the present's, so these columns lead back to the reading's time.
+        lever = to_body.dot(skew(reading.velocity * age - up * (0.5 * age * age))).dot(span.axes)
         jacobian[:, UP] = to_body * age
         jacobian[:, VELOCITY] = to_body
-        jacobian[:, GYRO_BIAS] = lever.dot(span.axes)
+        jacobian[:, GYRO_BIAS] = lever
         jacobian[:, ACCELERATION_BIAS] = to_body.dot(span.axes) * age
         jacobian[:, SCALE] = -sent
         jacobian[1, SIDESLIP] = sent[0] * to_body[1].dot(reading.force)
@@ -126,27 +127,25 @@ class Aided:
         jacobian[:, LEVER] = -turning
         # The delay is in the reading's time already.
         jacobian[:, DELAY] = 0.0
-        innovation: Array = (
-            to_body.dot(reading.velocity + reading.gained)
-            + jacobian[:, GYRO_BIAS].dot(span.bias)
-            - jacobian.dot(mean)
-        )
+        innovation: Array = to_body.dot(reading.velocity + reading.gained) + lever.dot(span.bias)
+        innovation -= jacobian.dot(mean)
         # A reading's own noise in its Jacobian would pass for a scale that is too large.
-        expected = sent - innovation
+        expected = sent - innovation if self._count else sent
         jacobian[:, SCALE] = -expected
         jacobian[:, MISALIGNMENT] = skew(expected)
         jacobian[:, DELAY] = turning.dot(expected) - acceleration
         return innovation
 
     def _learn_scatter(
-        self, innovation: Array, left: Array, reading: Reading, noise: Array
+        self, reading: Reading, innovation: Array, left: Array, variances: Array
     ) -> None:
+        """`left` is what the correction has left of the innovation."""
         change = innovation - self._left
         self._count += 1
         if self._count > 3:
-            # Noise is taken back by the next reading, and an error of the tilt is not.
+            # An error of the tilt cancels in the second difference, so it cannot pass for noise.
+            # On an axis that is only assumed to be still, all that is left counts.
             seen = np.where(reading.measured, (change - self._change) ** 2 / 6.0, left * innovation)
-            most = 16.0 * noise.diagonal()
-            weight = max(1.0 / (self._count - 1), min(reading.seconds / RT, 0.05))
-            self._scatter += (np.minimum(seen, most) - self._scatter) * weight
+            weight = max(1.0 / (self._count - 1), min(reading.seconds / _NOISE_MEMORY, 0.05))
+            self._scatter += (np.minimum(seen, 16.0 * variances) - self._scatter) * weight
         self._left, self._change = left, change

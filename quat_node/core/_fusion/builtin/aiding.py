@@ -2,6 +2,9 @@
 
 from math import hypot, inf
 
+import numpy as np
+
+from quat_node._algebra import Quat, to_matrix
 from quat_node.core._fusion.builtin.aided import Aided
 from quat_node.core._fusion.builtin.state import GYRO_BIAS, UP, Array, Estimate, tilt_variance
 from quat_node.core._fusion.builtin.strapdown import Span, Strapdown
@@ -30,35 +33,46 @@ class Aiding:
         self._believed_from = -inf
         self._disagrees = False
 
+    @property
+    def gyro_noise(self) -> float:
+        return self.aided.gyro_noise if self.aided and self.in_use else 0.0
+
     def restart(self) -> None:
-        self.aided = None
+        """The attitude was wrong, so the velocity may not have been."""
+        self.aided, self._believed_from, self._disagrees = None, -inf, False
         self._witness.forget()
+        self._verdict.reopen()
+
+    def replace_bias(self, bias: Array, covariance: Array) -> None:
+        if self.aided:
+            self.aided.replace_bias(bias, covariance)
 
     def update(
         self,
         strapdown: Strapdown,
         span: Span,
         unaided: Estimate,
-        to_level: Array,
+        q_level_gyro: Quat,
         bias_guessed: bool,
     ) -> Estimate:
         """Return the better of the two estimates."""
         now, aided = strapdown.time, self.aided
         if aided is not None:
-            aided.predict(span, self._verdict.c)
+            aided.predict(span, self._verdict.frailty)
         self._witness.follow(span, unaided.mean[UP])
         reading = self.velocities.take(strapdown, aided.delay if aided else 0.0)
         if reading is not None:
             # One gap is not yet a new rate.
             self._interval = min(now - self._heard, 2.0 * self._interval + _SILENCE)
             self._heard = now
+            to_level = np.array(to_matrix(q_level_gyro)).reshape(3, 3)
             self._correct(now, reading, span, unaided)
             # A slip is bridged, and must not count against a velocity that is right otherwise.
             bridged = self._verdict.proven and self._agreed < now
             if not bridged and self._witness.hear(now, reading, to_level):
                 self._cross_examine(now, reading, unaided, to_level, bias_guessed)
         silent = now - self._heard > max(_SILENCE, 3.0 * self._interval)
-        if self.aided and silent and _doubt(self.aided.estimate) > _doubt(unaided):
+        if self.aided and silent and tilt_variance(self.aided.estimate) > tilt_variance(unaided):
             self.aided = None
         believed = self.aided if now >= self._believed_from else None
         if silent:
@@ -75,7 +89,7 @@ class Aiding:
             if self._verdict.fault:
                 self._give_up(now)
                 return
-            self.aided = Aided(unaided)
+            self.aided, self._disagrees = Aided(unaided), False
         if self.aided.correct(reading, span):
             if self._disagrees:
                 self._witness.forget()
@@ -104,7 +118,3 @@ class Aiding:
 
     def _give_up(self, now: float) -> None:
         self.aided, self._believed_from = None, now + _PROBATION
-
-
-def _doubt(estimate: Estimate) -> float:
-    return tilt_variance(estimate.mean[UP], estimate.covariance[UP, UP])

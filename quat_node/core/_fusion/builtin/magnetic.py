@@ -1,115 +1,107 @@
-"""The magnetic heading, as a turn about the vertical on top of the tilt's estimate."""
+"""The magnetic heading: a turn about the vertical on top of the level frame, and its drift.
 
-from math import atan2, exp, hypot, pi, radians, remainder, sqrt
+It is a filter of its own, so that the magnetometer cannot reach the tilt.
+"""
 
-from quat_node._algebra import Vec3
+from math import atan2, exp, hypot, pi, radians, remainder
 
-NOISE, RATE_NOISE, WALK, SPIN_WALK, DRIFT_WALK = radians(2.0), 0.005, 3e-4, 1e-3, 5e-5
-MK, TOL, MT, CALM = 100.0, 0.1, 2.0, 0.5
-_FLOOR, _UNTRUSTED = radians(1.5), radians(10.0)
+from quat_node._algebra import ZERO, Quat, Vec3, conjugate, dot, rotate, scaled
+from quat_node.core._fusion.builtin.earth_field import EarthField, Field
+from quat_node.core._fusion.builtin.state import Array
+from quat_node.core._fusion.builtin.strapdown import Span
 
-
-class _Field:
-    """A field's level and vertical parts, and how well they have held."""
-
-    def __init__(self, level: float, vertical: float) -> None:
-        self.level, self.vertical = level, vertical
-        self.seconds = self.turned = 0.0
-
-    def distance(self, level: float, vertical: float) -> float:
-        size = hypot(self.level, self.vertical)
-        return hypot(level - self.level, vertical - self.vertical) / size
-
-    def confirm(self, level: float, vertical: float, seconds: float, turned: float) -> None:
-        self.seconds += seconds
-        self.turned += turned
-        k = min(seconds / min(self.seconds, 60.0), 1.0)
-        self.level += k * (level - self.level)
-        self.vertical += k * (vertical - self.vertical)
-
-    @property
-    def trusted(self) -> bool:
-        """Only a field that keeps its shape as the sensor turns is known to be the Earth's."""
-        return self.turned > 0.5 * pi
+# What a second adds to the heading, in rad and for each rad/s of turning, and to its drift.
+_WALK, _TURNING_WALK, _DRIFT_WALK = 3e-4, 1e-3, 1e-4
+# Indoors the field points some degrees off for seconds at a time; in rad times root seconds.
+_NOISE = 0.06
+# For how many seconds an error of the tilt and a disturbance point the same wrong way.
+_TILT_LASTS, _DISTURBANCE_LASTS = 2.0, 30.0
+# A drift beyond this is a bad field's doing.
+_FIRST_DRIFT, _MOST_DRIFT = radians(1.0), radians(5.0)
+# The error that no averaging removes, of a trusted field and of any other.
+_TRUSTED, _UNTRUSTED = radians(1.5), radians(10.0)
 
 
 class MagneticHeading:
     def __init__(self) -> None:
+        self.field = EarthField()
+        self.angle = 0.0
         self.found = False
-        self.disturbed = False
-        self.angle = self.drift = 0.0
-        self._aa, self._ad, self._dd = pi**2, 0.0, radians(3.0) ** 2
-        self._known: _Field | None = None
-        self._rival: _Field | None = None
-        self._mismatch = 0.0
-        self._dip = 0.0
+        # The gyro bias about the vertical that the tilt's estimate has left.
+        self.drift = 0.0
+        # The covariance of angle and drift.
+        self._aa, self._ad, self._dd = pi**2, 0.0, _FIRST_DRIFT**2
+        self._vertical = self._sum = ZERO
+        self._count = 0
+        # The squared tangent of the dip, and how far the field has lately pointed from north.
+        self._steepness = self._astray = self._seconds = 0.0
 
-    def find(self, field: Vec3) -> None:
-        """Take the heading from one sample."""
-        self.found, self.angle = True, atan2(field[0], field[1])
-        self._aa, self._ad = 1.0, 0.0
+    def lose(self) -> None:
+        self.found, self._sum, self._count = False, ZERO, 0
 
-    def variance(self, tilt_variance: float) -> float:
-        trusted = self._known is not None and self._known.trusted and not self.disturbed
-        floor = _FLOOR if trusted else _UNTRUSTED
-        return min(self._aa + floor**2 + 0.5 * tilt_variance * self._dip, pi**2)
+    def find(self, levelled: Vec3) -> None:
+        """Take the heading from one field."""
+        self.found, self.angle = True, atan2(levelled[0], levelled[1])
+        self._aa, self._ad, self._astray = 1.0, 0.0, 0.0
 
-    def set_drift(self, variance: float) -> None:
+    def add(self, field: Vec3) -> None:
+        """Take a field in the gyro frame."""
+        (x, y, z), (a, b, c) = field, self._sum
+        self._sum = (a + x, b + y, c + z)
+        self._count += 1
+
+    def clear_drift(self, variance: float) -> None:
         self.drift, self._ad, self._dd = 0.0, 0.0, variance
 
-    def predict(
-        self, seconds: float, spin: float, noise: float, learnt: float, learns: bool
-    ) -> None:
-        self.drift -= learnt
-        self.angle -= self.drift * seconds
-        self._aa += seconds * (
-            seconds * self._dd - 2.0 * self._ad + WALK**2 + SPIN_WALK**2 * spin + noise
-        )
-        self._ad -= seconds * self._dd
-        self._dd += (DRIFT_WALK**2 * seconds + learnt**2) * learns
+    def variance(self, tilt_variance: float) -> float:
+        floor = _TRUSTED if self.field.trusted else _UNTRUSTED
+        by_tilt = 0.5 * tilt_variance * self._steepness
+        return min(self._aa + floor**2 + self._astray**2 + by_tilt, pi**2)
 
-    def correct(self, field: Vec3, seconds: float, spin: float, tilt_variance: float) -> None:
-        x, y, vertical = field
-        level = hypot(x, y)
-        if level <= 1e-3 * abs(vertical):
+    def predict(
+        self, span: Span, q_level_sensor: Quat, learnt: Vec3, bias_covariance: Array
+    ) -> None:
+        """`learnt` is what the tilt's estimate has just added to its bias."""
+        seconds = span.seconds
+        vertical = rotate(conjugate(q_level_sensor), (0.0, 0.0, 1.0))
+        # The drift belongs to the axis that was upright; another's is as open as its bias.
+        kept, self._vertical = max(dot(vertical, self._vertical), 0.0), vertical
+        unknown = float(bias_covariance.dot(vertical).dot(vertical))
+        if unknown > self._dd:
+            self.drift -= dot(learnt, vertical) * (1.0 - self._dd / unknown)
+        self.angle -= self.drift * seconds
+        walk = _WALK**2 + _TURNING_WALK**2 * span.spin
+        self._aa += seconds * (seconds * self._dd - 2.0 * self._ad + walk)
+        self._ad = kept * (self._ad - seconds * self._dd)
+        self._dd = kept**2 * self._dd + (1.0 - kept**2) * unknown
+        if unknown:
+            self._dd += _DRIFT_WALK**2 * seconds
+        self.drift *= kept
+        self._seconds += seconds
+
+    def correct(self, q_level_gyro: Quat, q_gyro_sensor: Quat, tilt_variance: float) -> None:
+        if not self._count:
             return
-        mismatch = self._compare(level, vertical, seconds, sqrt(spin) * seconds, tilt_variance)
-        if self.disturbed:
+        mean, seconds = scaled(self._sum, 1.0 / self._count), min(self._seconds, 2.0)
+        self._sum, self._count, self._seconds = ZERO, 0, 0.0
+        x, y, z = levelled = rotate(q_level_gyro, mean)
+        if hypot(x, y) <= 1e-3 * abs(z):
             return
-        self._dip = (vertical / level) ** 2
-        density = (
-            NOISE**2 + RATE_NOISE**2 * spin + (MK * mismatch + tilt_variance) * (1.0 + self._dip)
-        )
-        innovation = remainder(atan2(x, y) - self.angle, 2.0 * pi)
-        spread = self._aa + density / min(seconds, 1.0)
+        sensed = rotate(conjugate(q_gyro_sensor), mean)
+        if self.field.compare(Field(seconds, levelled, tilt_variance, sensed)):
+            self.find(levelled)
+        if not self.field.disturbed:
+            self._steepness = (z / hypot(x, y)) ** 2
+            off = _DISTURBANCE_LASTS * self.field.mismatch + _TILT_LASTS * tilt_variance
+            self._measure(atan2(x, y), _NOISE**2 + off * (1.0 + self._steepness), seconds)
+
+    def _measure(self, angle: float, density: float, seconds: float) -> None:
+        innovation = remainder(angle - self.angle, 2.0 * pi)
+        spread = self._aa + density / seconds
         to_angle, to_drift = self._aa / spread, self._ad / spread
         self.angle += to_angle * innovation
-        self.drift += to_drift * innovation
+        self.drift = min(max(self.drift + to_drift * innovation, -_MOST_DRIFT), _MOST_DRIFT)
         self._dd -= to_drift * self._ad
         self._aa, self._ad = self._aa * (1.0 - to_angle), self._ad * (1.0 - to_angle)
-
-    def _compare(
-        self, level: float, vertical: float, seconds: float, turned: float, tilt_variance: float
-    ) -> float:
-        known = self._known = self._known or _Field(level, vertical)
-        tolerance = TOL + 2.0 * sqrt(tilt_variance)
-        distance = known.distance(level, vertical)
-        self._mismatch = max(
-            min(distance, 1.5 * tolerance) ** 2, self._mismatch * exp(-seconds / MT)
-        )
-        self.disturbed = self._mismatch > tolerance**2
-        if not self.disturbed:
-            known.confirm(level, vertical, seconds, turned)
-            self._rival = None
-            return self._mismatch
-        if self._rival is None or self._rival.distance(level, vertical) > tolerance:
-            self._rival = _Field(level, vertical)
-        rival = self._rival
-        rival.confirm(level, vertical, seconds, turned)
-        if (
-            rival.seconds > min(known.seconds, 20.0) and rival.turned >= min(known.turned, 4.0 * pi)
-        ) or (rival.trusted and not known.trusted):
-            self._known, self._rival, self._mismatch = rival, None, 0.0
-            if not known.trusted:
-                self._aa, self._ad = 1.0, 0.0
-        return self._mismatch
+        left = innovation * (1.0 - to_angle)
+        self._astray = left + (self._astray - left) * exp(-0.5 * seconds)

@@ -18,27 +18,27 @@ from quat_node.core._fusion.builtin.state import (
 from quat_node.core._fusion.builtin.strapdown import Span
 
 G = 9.80665
-FIRST_ACCELERATION = 3.0
-FIRST_ACCELERATION_BIAS = 0.05
-FIRST_GYRO_MATRIX = 0.003
-GYRO_BIAS_WALK = 5e-5
-ACCELERATION_BIAS_WALK = 5e-4
-GYRO_MATRIX_WALK = 1e-5
-GYRO_NOISE = 2e-4
-FROZEN_NOISE = 5e-3
-RATE_NOISE = 5e-4
-ACCELERATION_NOISE = 0.005
-AROUGH = 2.0
+# Standard deviations at the start: of a moving body's acceleration and speed, and of what a
+# factory's calibration leaves of an accelerometer's bias (5 mg) and a gyro's scale and axes.
+ANY_ACCELERATION, ANY_SPEED = 6.0, 50.0
+_ACCELERATION_BIAS, _GYRO_MATRIX = 0.05, 0.003
+# Standard deviations that a second adds. Those of the biases stand for a sensor warming up.
+_GRAVITY_WALK, _ACCELERATION_NOISE, _ACCELERATION_BIAS_WALK, _GYRO_MATRIX_WALK = (
+    3e-4,
+    5e-3,
+    5e-4,
+    1e-5,
+)
+# And to the attitude: at rest, for each rad/s, and where a bias is there but may not be learned.
+_GYRO_NOISE, _TURNING_NOISE, _UNLEARNED_NOISE = 2e-4, 5e-4, 2e-3
+# Roughness understates a blow, which also clips and falls between the samples.
+_BLOW = 2.0
+_SIZES = (3, 3, 3, 3, 9)
 
 
-def first_estimate(up: Array) -> Estimate:
-    mean = np.zeros(SHARED)
-    mean[UP] = up
-    deviations = np.repeat(
-        (FIRST_ACCELERATION, 30.0, WIDE, FIRST_ACCELERATION_BIAS, FIRST_GYRO_MATRIX),
-        (3, 3, 3, 3, 9),
-    )
-    return Estimate(mean, np.diag(deviations**2))
+def first_estimate() -> Estimate:
+    deviations = (ANY_ACCELERATION, ANY_SPEED, WIDE, _ACCELERATION_BIAS, _GYRO_MATRIX)
+    return Estimate(np.zeros(SHARED), np.diag(np.repeat(deviations, _SIZES) ** 2))
 
 
 def extended(estimate: Estimate, deviations: Array) -> Estimate:
@@ -57,42 +57,44 @@ def drift(estimate: Estimate, span: Span) -> Array:
 
 
 class Model:
-    def __init__(self, walks: Array) -> None:
-        """`walks` has the deviation that a second adds to each state after the shared ones."""
+    def __init__(self, bias_walk: float, own_walks: Array, speed_known: bool) -> None:
+        """The walks are deviations that a second adds. A speed that is a guess steers no bias."""
         shared = (
-            3e-4,
-            ACCELERATION_NOISE,
-            GYRO_BIAS_WALK,
-            ACCELERATION_BIAS_WALK,
-            GYRO_MATRIX_WALK,
+            _GRAVITY_WALK,
+            _ACCELERATION_NOISE,
+            bias_walk,
+            _ACCELERATION_BIAS_WALK,
+            _GYRO_MATRIX_WALK,
         )
-        self.walks = np.concatenate((np.repeat(shared, (3, 3, 3, 3, 9)), walks)) ** 2
-        self.transition = np.eye(len(self.walks))
-        self._noise = GYRO_NOISE**2
+        # Variances, which the owner may change.
+        self.walks = np.concatenate((np.repeat(shared, _SIZES), own_walks)) ** 2
+        self._bias_walk, self._speed_known = bias_walk, speed_known
+        self._transition = np.eye(len(self.walks))
 
-    def learn_bias(self, on: bool) -> None:
-        self.walks[GYRO_BIAS] = GYRO_BIAS_WALK**2 if on else 0.0
-        self._noise = GYRO_NOISE**2 if on else FROZEN_NOISE**2
-
-    def predict(self, estimate: Estimate, span: Span, gyro_noise: float, speed_known: bool) -> None:
-        mean, seconds, transition = estimate.mean, span.seconds, self.transition
-        up, velocity = mean[UP], mean[VELOCITY]
-        axes = span.axes * seconds
+    def predict(self, estimate: Estimate, span: Span, gyro_noise: float) -> None:
+        """`gyro_noise` is the variance that a second adds to the attitude, beyond the usual."""
+        mean, seconds, transition = estimate.mean, span.seconds, self._transition
+        up, axes = mean[UP], span.axes * seconds
         gained = span.gained - axes.dot(mean[ACCELERATION_BIAS]) - up * seconds
-        # How a small turn of the frame moves the two vectors.
-        lever = np.concatenate(
-            (skew(-up), skew(up * (0.5 * seconds) - (velocity + 0.5 * gained) * speed_known))
-        )
-        moved = transition.dot(mean)
-        moved[:6] = mean[:6] + lever.dot(drift(estimate, span))
+        swung = up * (0.5 * seconds)
+        if self._speed_known:
+            swung -= mean[VELOCITY] + 0.5 * gained
+        # How a small turn of the gyro frame moves the two vectors.
+        vectors, lever = slice(VELOCITY.stop), np.concatenate((skew(-up), skew(swung)))
+        moved = mean.copy()
+        moved[vectors] += lever.dot(drift(estimate, span))
         moved[VELOCITY] += gained
-        transition[:6, GYRO_BIAS] = lever.dot(axes)
-        transition[:6, GYRO_MATRIX] = lever.dot(span.turned)
-        transition[VELOCITY, UP] = -seconds * EYE
+        transition[vectors, GYRO_BIAS] = lever.dot(axes)
+        transition[vectors, GYRO_MATRIX] = lever.dot(span.turned)
+        transition[VELOCITY, UP] = EYE * -seconds
         transition[VELOCITY, ACCELERATION_BIAS] = -axes
         covariance = transition.dot(estimate.covariance).dot(transition.T)
-        turning = self._noise + RATE_NOISE**2 * span.spin + gyro_noise
-        covariance[:6, :6] += lever.dot(lever.T) * (turning * seconds)
-        covariance[VELOCITY, VELOCITY] += span.acceleration_roughness * (AROUGH * seconds)
+        # A bias without variance is one that may not be learned.
+        learns = covariance[GYRO_BIAS.start, GYRO_BIAS.start] > 0.0
+        self.walks[GYRO_BIAS] = self._bias_walk**2 if learns else 0.0
+        gyro_noise += (_GYRO_NOISE if learns else _UNLEARNED_NOISE) ** 2
+        gyro_noise += _TURNING_NOISE**2 * span.spin
+        covariance[vectors, vectors] += lever.dot(lever.T) * (gyro_noise * seconds)
+        covariance[VELOCITY, VELOCITY] += span.acceleration_roughness * (_BLOW * seconds)
         covariance.ravel()[:: len(mean) + 1] += self.walks * seconds
         estimate.mean, estimate.covariance = moved, covariance

@@ -36,14 +36,10 @@ class Estimate:
         self.covariance[part] = self.covariance[:, part] = 0.0
         self.mean[part], self.covariance[part, part] = mean, covariance
 
-    def correct(
-        self, jacobian: Array, innovation: Array, noise: Array, share: Array | None = None
-    ) -> None:
-        """Take a measurement of three values; each state takes its `share` of the correction."""
+    def correct(self, jacobian: Array, innovation: Array, noise: Array, share: Array) -> None:
+        """Take a measurement of three values. The matrix `share` holds states back from it."""
         shared = self.covariance.dot(jacobian.T)
-        gain = shared.dot(inverse(jacobian.dot(shared) + noise))
-        if share is not None:
-            gain *= share[:, None]
+        gain = share.dot(shared.dot(inverse(jacobian.dot(shared) + noise)))
         self.mean = self.mean + gain.dot(innovation)
         # Joseph's form, which holds for any gain and is hardly hurt by rounding.
         kept = self.covariance - gain.dot(shared.T)
@@ -51,10 +47,11 @@ class Estimate:
         self.covariance = 0.5 * (covariance + covariance.T)
 
 
-def tilt_variance(up: Array, covariance: Array) -> float:
-    """Return the sum of the variances of roll and pitch, given the covariance of `up`."""
+def tilt_variance(estimate: Estimate) -> float:
+    """Return the sum of the variances of roll and pitch."""
+    up, covariance = estimate.mean[UP], estimate.covariance[UP, UP]
     square = float(up.dot(up)) + 1e-12
-    return float(covariance.trace() - up.dot(covariance).dot(up) / square) / square
+    return min(float(covariance.trace() - up.dot(covariance).dot(up) / square) / square, 1.0)
 
 
 def skew(vector: Array) -> Array:

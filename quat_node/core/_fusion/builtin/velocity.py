@@ -1,5 +1,6 @@
 """The velocity as it is sent, turned into one reading for each span."""
 
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,12 @@ from quat_node._algebra import IDENTITY, ZERO, Mat3, Quat, Vec3, to_matrix
 from quat_node.core._fusion.builtin.state import Array, skew
 from quat_node.core._fusion.builtin.strapdown import AXES, GAINED, RATE, Strapdown
 
-# Standard deviations in m/s. Drivers mark an axis that they do not measure with a huge one.
-UNMEASURED = 5.0
-FASTEST = 1000.0
-OLDEST = 1.0
+# A driver marks an axis that it does not measure with a huge variance.
+_UNMEASURED = 5.0**2
+_FASTEST, _OLDEST = 1000.0, 1.0
+# Messages closer than this tell nothing new.
 _SPACING = 0.009
-_SLOPE_SECONDS = 0.1
+_FORCE_SECONDS = 0.2
 _FORWARD = np.array((True, False, False))
 
 
@@ -24,14 +25,14 @@ class Reading(NamedTuple):
     age: float
     # Since the reading before.
     seconds: float
-    messages: int
-    # In the body's axes: as sent, and the variance given for each axis (zero if none).
+    # In the body's axes. An axis that is not measured is sent as zero, as for a wheeled body.
     sent: Array
     measured: NDArray[np.bool_]
+    # Zero where none is given.
     variance: Array
     rate: Array
     # In the gyro frame: the body's axes, the sensor's velocity, and what the accelerometer read
-    # then and has gained since.
+    # just before and has gained since.
     axes: Array
     velocity: Array
     force: Array
@@ -40,58 +41,64 @@ class Reading(NamedTuple):
 
 class Velocities:
     def __init__(self) -> None:
+        # Why the last message was of no use.
+        self.refusal = ""
         self._rows: list[tuple[float, float, float, float]] = []
         self._variance = ZERO
         self._mount = (IDENTITY, ZERO)
-        self._last = self._taken = -1.0
-        self.refusal = ""
+        self._added = self._taken = -inf
 
     def add(
         self, now: float, age: float, velocity: Vec3, covariance: Mat3 | None, q: Quat, p: Vec3
     ) -> None:
         time = now - age
-        if 0.0 <= time - self._last < _SPACING:
+        if abs(time - self._added) < _SPACING:
             return
         x, y, z = velocity
         xx, yy, zz = ZERO if covariance is None else covariance[::4]
-        if not abs(x) < FASTEST:
-            self.refusal = f"its forward speed is {x:g}"
-        elif xx > UNMEASURED**2:
+        if not abs(x) < _FASTEST:
+            self.refusal = f"its forward speed is {'NaN' if x != x else x}"
+        elif xx > _UNMEASURED:
             self.refusal = f"its covariance, {xx:g} on x, says that it is not measured"
-        elif not -OLDEST < age < OLDEST:
-            self.refusal = f"its stamps are {age:.3g} s behind the IMU's"
+        elif not abs(age) < _OLDEST:
+            self.refusal = (
+                f"its stamps are {abs(age):.3g} s {'behind' if age > 0 else 'ahead of'} the IMU's; "
+                "for a clock of its own, set stamp_source to arrival"
+            )
         else:
-            if not (abs(y) < FASTEST and yy <= UNMEASURED**2):
+            if yy > _UNMEASURED or not abs(y) < _FASTEST:
                 y = yy = 0.0
-            if not (abs(z) < FASTEST and zz <= UNMEASURED**2):
+            if zz > _UNMEASURED or not abs(z) < _FASTEST:
                 z = zz = 0.0
             self._rows.append((time, x, y, z))
-            self._variance = (xx if xx > 0.0 else 0.0, max(yy, 0.0), max(zz, 0.0))
-            self._mount, self._last, self.refusal = (q, p), time, ""
+            # In this order, max drops a NaN as well as the flag -1.
+            self._variance = (max(0.0, xx), max(0.0, yy), max(0.0, zz))
+            self._mount, self._added, self.refusal = (q, p), time, ""
 
     def take(self, strapdown: Strapdown, delay: float) -> Reading | None:
+        """Return what has come since the last span, taken to be `delay` older than it says."""
         if not self._rows:
             return None
         rows, count = np.array(self._rows), len(self._rows)
         self._rows = []
-        times, sent = rows[:, 0] - delay, rows[:, 1:]
+        times, sent = np.minimum(rows[:, 0] - delay, strapdown.time), rows[:, 1:]
         weights = np.full(count, 1.0 / count)
         time = float(weights.dot(times))
         before, self._taken = self._taken, time
-        end = min(max(before, time - 0.2), strapdown.time)
-        then = strapdown.at(np.concatenate((times, (end - 2.0 * _SLOPE_SECONDS, end))))
-        force, then = (then[-1, GAINED] - then[-2, GAINED]) / (2.0 * _SLOPE_SECONDS), then[:-2]
+        # The force is from before the last reading, so that its noise is not this innovation's.
+        end = min(max(before, time - _FORCE_SECONDS), time)
+        found = strapdown.at(np.concatenate((times, (end - _FORCE_SECONDS, end))))
+        then, force = found[:-2], (found[-1, GAINED] - found[-2, GAINED]) / _FORCE_SECONDS
         q, p = self._mount
         mount = np.array(to_matrix(q)).reshape(3, 3)
         own = sent.dot(mount) + then[:, RATE].dot(skew(np.dot(p, mount)))
         mean = weights.dot(then)
         return Reading(
-            strapdown.time - min(time, strapdown.time),
+            strapdown.time - time,
             max(time - before, 0.0),
-            count,
             weights.dot(sent),
             sent.any(axis=0) | _FORWARD,
-            np.array(self._variance),
+            np.array(self._variance) / count,
             mount.dot(mean[RATE]),
             mean[AXES].reshape(3, 3).dot(mount.T),
             np.einsum("nij,nj->i", then[:, AXES].reshape(-1, 3, 3), own) / count,

@@ -12,7 +12,13 @@ UNEXPLAINED = (
 )
 _REVERSED = "its sign is reversed"
 _FELT, _RAW, _SENT, _AS_WORLD = range(4)
-KEEP, SLOW, C0, S0, CK, CMIN, CMAX = 0.8, 0.95, 0.04, 0.2, 5.0, 0.001, 0.04
+# What each new window leaves of the sums: they reach back 2.5 s, and 10 s for the frailty.
+_KEPT, _KEPT_LONG = 0.8, 0.95
+# The variance that a second adds to a gyro's attitude, for each (rad/s)^2 of shake. The most is a
+# small drone's gyro that is read too seldom; it holds until windows that weigh _DOUBTED refute it.
+_LEAST_FRAILTY, _MOST_FRAILTY, _DOUBTED = 0.001, 0.04, 0.2
+# The errors that count most come in bursts, well above their mean.
+_BURSTS = 5.0
 
 
 class Evidence(NamedTuple):
@@ -24,7 +30,8 @@ class Evidence(NamedTuple):
     # By the velocity, taken in the body's axes and in the world's.
     sent: NDArray[np.complex128]
     as_world: NDArray[np.complex128]
-    # The square by which they may differ without a fault.
+    # Squares: by which they may differ without a fault, what the velocity's noise adds, and what
+    # the gyro adds for each unit of frailty.
     doubt: float
     noise: float
     shaken: float
@@ -32,38 +39,50 @@ class Evidence(NamedTuple):
 
 class Verdict:
     def __init__(self) -> None:
-        # A named fault stands until the velocity is seen to be right.
+        # A fault with a name stands until the velocity is seen to be right.
         self.fault = ""
         self.proven = False
-        self._sums = np.zeros((4, 4), dtype=complex)
-        self._doubt = self._missed = self._shaken = 0.0
-        self.c = C0
+        self.frailty = _MOST_FRAILTY
+        self._missed = self._shaken = 0.0
+        self.reopen()
+
+    def reopen(self) -> None:
+        """Drop the evidence so far, and a fault that it could not name."""
+        self._sums, self._doubt = np.zeros((4, 4), dtype=complex), 0.0
+        if self.fault == UNEXPLAINED:
+            self.fault = ""
 
     def weigh(self, evidence: Evidence, bias_guessed: bool) -> None:
+        self._rate_gyro(evidence)
         series = np.array(evidence[:4])
-        self._sums = KEEP * self._sums + np.einsum("ik,jk->ij", series, series.conj())
-        self._doubt = doubt = KEEP * self._doubt + evidence.doubt
+        self._sums = _KEPT * self._sums + np.einsum("ik,jk->ij", series, series.conj())
+        self._doubt = doubt = _KEPT * self._doubt + evidence.doubt
         sums = self._sums.tolist()
         felt, raw, sent = (sums[i][i].real for i in (_FELT, _RAW, _SENT))
         missed = felt + sent - 2.0 * sums[_FELT][_SENT].real
-        self.dbg = (felt, sent, missed, doubt, sums[_FELT][_SENT] / (sent + 1e-12))
-        error = series[_FELT] - series[_SENT]
-        self._missed = SLOW * self._missed + np.vdot(error, error).real - evidence.noise
-        self._shaken = SLOW * self._shaken + evidence.shaken
-        self.c = min(max((CK * self._missed + C0 * S0) / (self._shaken + S0), CMIN), CMAX)
-        # In a steady turn, a large enough gyro bias would explain a reversed sign.
-        if (
-            bias_guessed
-            and sent > 4.0 * doubt
-            and raw + sent + 2.0 * sums[_RAW][_SENT].real < 0.1 * sent
-        ):
-            self.fault, self.proven = _REVERSED, False
-        elif missed > 0.5 * felt + (1.0 if self.fault else 2.0) * doubt:
-            self.fault, self.proven = _name(sums) or self.fault or UNEXPLAINED, False
+        unless_reversed = raw + sent + 2.0 * sums[_RAW][_SENT].real
+        if bias_guessed and sent > doubt and unless_reversed < 0.1 * sent:
+            # In a steady turn, a large enough gyro bias would explain a reversed sign.
+            self._blame(_REVERSED)
+        elif missed > 0.5 * felt + 2.0 * doubt:
+            self._blame(_name(sums) or self.fault or UNEXPLAINED)
+        elif min(felt, sent) > 0.5 * doubt and missed > felt and (name := _name(sums)):
+            # Motion that both show, and in a fixed relation, needs less margin.
+            self._blame(name)
         elif felt > 2.0 * doubt and missed < 0.2 * felt:
             self.fault, self.proven = "", True
-        elif self.fault == UNEXPLAINED and missed < doubt:
+        elif self.fault == UNEXPLAINED and missed < 0.5 * (felt + doubt):
             self.fault = ""
+
+    def _blame(self, fault: str) -> None:
+        self.fault, self.proven = fault, False
+
+    def _rate_gyro(self, evidence: Evidence) -> None:
+        error = evidence.felt - evidence.sent
+        self._missed = _KEPT_LONG * self._missed + np.vdot(error, error).real - evidence.noise
+        self._shaken = _KEPT_LONG * self._shaken + evidence.shaken
+        frailty = (_BURSTS * self._missed + _MOST_FRAILTY * _DOUBTED) / (self._shaken + _DOUBTED)
+        self.frailty = min(max(float(frailty), _LEAST_FRAILTY), _MOST_FRAILTY)
 
 
 def _name(sums: list[list[complex]]) -> str:

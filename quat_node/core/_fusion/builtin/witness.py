@@ -15,8 +15,11 @@ from quat_node.core._fusion.builtin.strapdown import Span
 from quat_node.core._fusion.builtin.velocity import Reading
 from quat_node.core._fusion.builtin.verdict import Evidence
 
+# The window has rows this many seconds apart.
 _STEP, _FEWEST, _MOST = 0.25, 10, 32
-F0, FV, FL, FQ, FS = 0.02, 0.002, 0.5, 1.0, 0.02
+# What a right velocity may miss: in m/s, as a share of the speed, in metres of the sensor's
+# position, and by the frailty of the gyro.
+_LEAST, _SHARE, _MISPLACED, _FRAILTY = 0.02, 0.002, 0.5, 0.02
 
 
 @cache
@@ -37,8 +40,8 @@ class Witness:
 
     def forget(self) -> None:
         self._rows: deque[Array] = deque(maxlen=_MOST)
-        self._noises: deque[float] = deque(maxlen=_MOST)
-        self._noise = 0.0
+        self._shakes: deque[float] = deque(maxlen=_MOST)
+        self._shake = 0.0
         # The accelerometer's integral had no bias been subtracted, and what each axis of a bias
         # adds to it; then the rates of those that come from a bias.
         self._integrals = self._leans = np.zeros((4, 3))
@@ -51,7 +54,7 @@ class Witness:
         self._integrals = self._integrals + (self._leans + 0.5 * change) * span.seconds
         self._integrals[0] += span.gained
         self._leans = self._leans + change
-        self._noise = max(self._noise, span.shake)
+        self._shake = max(self._shake, span.shake)
 
     def hear(self, now: float, reading: Reading, to_level: Array) -> bool:
         """Take a reading; return whether there is enough that is new for a `look`."""
@@ -72,9 +75,9 @@ class Witness:
             before, old = self._last
             while self._due <= time:
                 self._rows.append(old + (row - old) * ((self._due - before) / (time - before)))
-                self._noises.append(self._noise)
+                self._shakes.append(self._shake)
                 self._due += _STEP
-        self._last, self._noise = (time, row), 0.0
+        self._last, self._shake = (time, row), 0.0
         if len(self._rows) < _FEWEST or time < self._looked + 2.0 * _STEP:
             return False
         self._looked = time
@@ -89,10 +92,10 @@ class Witness:
         bends = basis.dot(rows.dot(to_level[0])) + 1j * basis.dot(rows.dot(to_level[1]))
         raw, by_bias = bends[:, 0], bends[:, 1:4]
         sent, as_world, swing = bends.T[4:]
-        doubt = F0**2 + (FV * speed) ** 2 + FL**2 * np.vdot(swing, swing).real
+        doubt = _LEAST**2 + (_SHARE * speed) ** 2 + _MISPLACED**2 * np.vdot(swing, swing).real
         doubt += np.vdot(by_bias, by_bias.dot(bias_covariance)).real
         # What is left of a random walk's integral beyond its parabola.
-        shaken = G**2 * sum(self._noises) / count * (count * _STEP) ** 3 / 1000.0
+        shaken = G**2 * sum(self._shakes) / count * (count * _STEP) ** 3 / 1000.0
         noise = 2.0 * scatter * len(basis) / count
-        doubt += FS * shaken + 2.0 * noise
+        doubt += _FRAILTY * shaken + 2.0 * noise
         return Evidence(raw - by_bias.dot(bias), raw, sent, as_world, float(doubt), noise, shaken)
