@@ -86,3 +86,9 @@ def follow_steady_turn(speed: float, rate: float, **tuning: Any) -> tuple[float,
     speeds = trace.mean_velocities()[0][steady, 2]
     lag = np.mean(np.array(trace.times)[steady] - angles[steady] / speed)
     return float(np.ptp(speeds) / speed), float(lag), float(angles.max() - angles[-1])
+
+
+def halt_overshoot_bound(speed: float, rate: float, acceleration: float, jerk: float) -> float:
+    """Return the manual's bound on how far `track` passes the last setpoint of a steady stream."""
+    easing = acceleration / (2 * jerk) if jerk else 0
+    return speed * (1.5 / rate + 0.06 + speed / (2 * acceleration) + easing)

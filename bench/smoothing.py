@@ -1,17 +1,15 @@
-"""The smoother beside two simpler filters at equal lag, on recorded pose streams."""
+"""`track` beside its peers on noisy streams, and `move` beside two simple filters at equal lag."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy.optimize import brentq, minimize_scalar
 from scipy.spatial.transform import Rotation, Slerp
 
+from bench import tracking
 from bench.motion import derivatives, follow_steady_turn, peak, turns
 from bench.recordings import eth_poses
 from quat_node import Quaternion, slerp
-from quat_node.batch import Array
 from quat_node.core.smoother import Smoother
 
 DT = 0.01
@@ -68,8 +66,7 @@ def rate_limited(speed: float) -> Step:
     return lambda q, target: slerp(q, target, min(1, speed * DT / max(q.angle_to(target), 1e-12)))
 
 
-def compare(name: str) -> dict[str, Array]:
-    """Print one stream's rows, and return each filter's angular velocity."""
+def compare(name: str) -> None:
     recording = Recording(name)
     ours = recording.run(smoothed(recording.targets[0], TUNING[name]))
     lag = recording.lag(ours)
@@ -80,7 +77,6 @@ def compare(name: str) -> dict[str, Array]:
         f"fixed gain {gain:.3f}": gained,
         f"rate limit {speed:.2f} rad/s": limited,
     }
-    velocities = {}
     for label, outputs in filters.items():
         velocity, acceleration, _ = derivatives(recording.ticks, turns(outputs))
         errors = np.degrees([recording.error(outputs, shift) for shift in (0, lag)])
@@ -89,38 +85,16 @@ def compare(name: str) -> dict[str, Array]:
             f"| {name} | {label} | {recording.lag(outputs):.3f} | {errors[0]:.2f} "
             f"| {errors[1]:.2f} | {peak(velocity):.2f} | {peak(acceleration):.1f} | {rms:.2f} |"
         )
-        velocities[label] = velocity
-    return velocities
-
-
-def draw(velocities: dict[str, Array], path: Path) -> None:
-    figure = Figure(figsize=(10, 5), dpi=90, constrained_layout=True)
-    speed, acceleration = figure.subplots(2, sharex=True)
-    middle = np.linalg.norm(next(iter(velocities.values())), axis=1).argmax()
-    shown = slice(max(middle - 200, 0), middle + 200)
-    styles = [("#0072b2", 2, 3), ("#d55e00", 0.9, 2), ("#999999", 0.9, 1)]
-    for (label, velocity), (colour, width, layer) in zip(velocities.items(), styles, strict=True):
-        times, style = (
-            np.arange(len(velocity))[shown] * DT,
-            {"color": colour, "lw": width, "zorder": layer},
-        )
-        speed.plot(times, np.linalg.norm(velocity, axis=1)[shown], label=label, **style)
-        acceleration.plot(
-            times, np.linalg.norm(np.diff(velocity, axis=0), axis=1)[shown] / DT, **style
-        )
-    speed.set(title="The handheld camera's fastest seconds, at equal lag", ylabel="speed (rad/s)")
-    speed.legend()
-    acceleration.set(xlabel="time (s)", ylabel="acceleration (rad/s²)")
-    figure.savefig(path)
 
 
 def main() -> None:
+    tracking.main()
     print(
-        "| Stream | Filter | Lag, s | Error, degrees | Error less lag | Peak speed, rad/s "
+        "\n| Stream | Filter | Lag, s | Error, degrees | Error less lag | Peak speed, rad/s "
         f"| Peak acceleration, rad/s² | RMS acceleration |\n|{'---|' * 8}"
     )
-    velocities = [compare(name) for name in TUNING]
-    draw(velocities[0], Path(__file__).parents[1] / "docs" / "smoothing.png")
+    for name in TUNING:
+        compare(name)
     print("\n| Setpoints, Hz | Speed, rad/s | Jerk limit | Ripple, % | Lag, s | Overshoot, rad |")
     print(f"|{'---|' * 6}")
     for rate, speed, jerk in [

@@ -17,7 +17,8 @@ class SmoothNode(StreamNode[SmoothNodeSettings]):
 
     def _connect(self) -> None:
         settings = self._settings
-        self._stream = SetpointStream(settings, self._report, self._input_topics())
+        transforms = self._listen_to_tf().buffer
+        self._stream = SetpointStream(settings, self._report, self._input_topics(), transforms)
         self._twist_out = self._output("twist_out", wire.TWIST, counted=False)
         naming = "give the setpoints a frame id that differs from child_frame"
         self._tf = self._tf_output(naming) if settings.child_frame else None

@@ -12,6 +12,8 @@ from live import orientation_field, pose_message, stamp_of, wxyz, xyz
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
+from transforms import link as tf_link
+from transforms import tf_message
 
 from bench.motion import derivatives, peak, turns
 
@@ -29,6 +31,7 @@ def motion(outputs):
     return derivatives(times, turns(scipy_rotations([attitude(out) for out in outputs])))
 
 
+@pytest.mark.quick_loop
 @pytest.mark.parametrize(
     "kind", [QuaternionStamped, Pose, Quaternion], ids=lambda kind: kind.__name__
 )
@@ -37,7 +40,7 @@ def test_the_output_has_the_inputs_type(ros, kind):
     ros.start("smooth", source, start_from="identity")
     source.publish(pose_message(pose(0, rpy(10, 0, 0)), kind))
     arrive(ros, outputs, rpy(10, 0, 0))
-    assert len(outputs) > 10
+    assert not same(attitude(outputs[0]), rpy(10, 0, 0)) and ros.more(outputs, 10)
 
 
 def test_limits_twist_tf_bad_setpoints_and_services(ros):
@@ -56,7 +59,7 @@ def test_limits_twist_tf_bad_setpoints_and_services(ros):
     assert degrees_between(attitude(outputs[-1]), rpy(yaw=170)) > 1
     source.publish(pose_message(pose(1, rpy(40), (0.1, 0, 0))))
     arrive(ros, outputs, rpy(40))
-    last = ros.more(outputs, 3)
+    last = ros.more(outputs, 60)
     assert xyz(last.pose.position) == (0.1, 0, 0)
     velocity, *higher = motion(outputs)
     assert np.all([peak(each) for each in (velocity, *higher)] <= np.array([1, 4, 20]) * 1.0001)
@@ -87,7 +90,7 @@ def test_case_30_after_a_timeout_it_starts_from_the_measured_pose(ros):
         ros.publisher(Odometry, "/measured_in"),
     )
     outputs = ros.record(PoseStamped, "/setpoint_out")
-    node = ros.start("smooth", source, measured, start_from="measured", timeout=0.3, max_age=0)
+    node = ros.start("smooth", source, measured, start_from="measured", timeout=0.3, max_age=1e3)
     for count, q in enumerate([rpy(), rpy(pitch=60)], 1):
         measured.publish(pose_message(pose(count, q), Odometry))
         ros.status_with(node, measured_in_received=count)
@@ -131,6 +134,7 @@ def test_it_follows_the_clock_at_any_speed_through_a_pause_and_a_reset(ros):
     assert attitude(outputs[0]) == attitude(before) and same(attitude(outputs[-1]), rpy(yaw=170))
 
 
+@pytest.mark.quick_loop
 def test_a_suspended_node_goes_on_from_where_it_was(ros):
     source, outputs = (
         ros.publisher(PoseStamped, "/setpoint_in"),
@@ -150,6 +154,7 @@ def test_a_suspended_node_goes_on_from_where_it_was(ros):
     assert peak(velocity[[gap]]) < 1e-9 and peak(acceleration) < 4.001
 
 
+@pytest.mark.quick_loop
 def test_a_stalled_subscriber_does_not_stall_it(ros):
     source, outputs = (
         ros.publisher(PoseStamped, "/setpoint_in"),
@@ -172,3 +177,65 @@ def test_a_stalled_subscriber_does_not_stall_it(ros):
     finally:
         listener.process.send_signal(signal.SIGCONT)
     assert np.diff([stamp_of(out) for out in outputs]).max() < ns(0.5)
+
+
+def test_track_keeps_the_limits_through_changes_and_rests_on_the_last_setpoint(fast_ros):
+    ros, rng = fast_ros, np.random.default_rng(0)
+    source = ros.publisher(PoseStamped, "/setpoint_in")
+    outputs = ros.record(PoseStamped, "/setpoint_out")
+    node = ros.start("smooth", source, mode="track", max_angular_jerk=40)
+    changes = {30: {"mode": "move"}, 40: {"mode": "track", "max_angular_jerk": 30}}
+    for index in range(70):
+        q = rpy(*rng.normal(size=3) * 0.5 + (0, 0, index))
+        source.publish(pose_message(pose(time.monotonic(), q)))
+        ros.more(outputs, 3)
+        if index in changes:
+            assert ros.set(node, **changes[index]).successful
+    arrive(ros, outputs, q)
+    assert np.all([peak(each) for each in motion(outputs)] <= np.array([1, 4, 40]) * 1.0001)
+
+
+def test_cases_61_62_and_64_the_clutch_lets_go_and_takes_hold_only_of_a_fresh_pose(fast_ros):
+    ros = fast_ros
+    source = ros.publisher(PoseStamped, "/setpoint_in")
+    measured = ros.publisher(PoseStamped, "/measured_in")
+    outputs = ros.record(PoseStamped, "/setpoint_out")
+    clutch = {"relative": True, "on_timeout": "release", "timeout": 0.3}
+    node = ros.start("smooth", source, measured, start_from="measured", mode="track", **clutch)
+
+    def take_hold(hand, arm, until):
+        def done():
+            if arm:
+                measured.publish(pose_message(arm))
+            source.publish(pose_message(hand))
+            return ros.spin_until(until, 0.03)
+
+        ros.wait_for(done, "the clutch")
+
+    first, moved = pose(0, rpy(20), (0.5, 0, 0)), pose(0, rpy(30), (0.5, 0.3, 0))
+    take_hold(pose(0, rpy(yaw=40), (0.3, 0.2, 0)), first, lambda: len(outputs) > 10)
+    ros.status_with(node, state="timed_out")
+    ros.wait_for(lambda: ros.status(node)["measured_in_rate"] == "0.0", "a stale pose")
+    published, hand = ros.status(node)["published"], pose(0, rpy(yaw=-40), (0, 0, 0))
+    take_hold(hand, None, lambda: "over max_age" in ros.status(node)["message"])
+    assert ros.status(node)["published"] == published
+    count = len(outputs)
+    take_hold(hand, moved, lambda: len(outputs) > count + 10)
+    for part, arm in ((outputs[:count], first), (outputs[count:], moved)):
+        assert all(attitude(out) == pytest.approx(arm.orientation) for out in part)
+        assert {xyz(out.pose.position) for out in part} == {arm.position}
+
+
+def test_case_66_a_setpoint_in_a_frame_that_tf_joins_is_transformed(fast_ros):
+    ros = fast_ros
+    source = ros.publisher(PoseStamped, "/setpoint_in")
+    outputs = ros.record(PoseStamped, "/setpoint_out")
+    ros.start("smooth", source)
+    source.publish(pose_message(pose(0, parent="base_link")))
+    ros.more(outputs)
+    inputs = {
+        "/tf": lambda t: tf_message(tf_link("world", "base_link", t, rpy(yaw=90))),
+        "/setpoint_in": lambda t: pose_message(pose(t, rpy(yaw=100))),
+    }
+    out = ros.repeat(inputs, outputs, lambda out: same(attitude(out), rpy(yaw=10)))
+    assert out.header.frame_id == "base_link"

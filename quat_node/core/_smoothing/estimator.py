@@ -2,46 +2,52 @@
 
 Three Kalman filters run side by side, for a target that rests, cruises or speeds up, and are
 weighted by how well each foretold the samples (interacting multiple models). Variances are in
-units of the noise's, so one tuning serves radians and metres, and the axes share a covariance.
+units of the noise's, so one tuning serves every noise level, and the axes share a covariance.
 Positions are relative to the newest sample, which keeps rotations small.
 """
 
-from math import exp, expm1
+from math import exp, expm1, pow
 
 from quat_node._algebra import ZERO, Vec3
 from quat_node.core._smoothing.noise import Noise
 
 # Process noise, from each filter's bandwidth in rad/s on a stream of 30 Hz. A hand's deliberate
 # motion ends at about 2 Hz.
-_REST = 0.27**2 / 30.0
-_CRUISE = 10.4**4 / 30.0
-_SPEEDING = 12.8**6 / 30.0
+_REST = 1.2**2 / 30.0
+_CRUISE = 9.5**4 / 30.0
+_SPEEDING = 11.0**6 / 30.0
 # No speed lasts: the share that is lost each second.
-_CRUISE_DRAG, _SPEEDING_DRAG = 1.6, 0.6
+_DRAG = 0.5
 # A move starts, cruises and ends. These are the changes a second.
-_STARTS, _LEVELS_OFF, _ENDS, _SPEEDS_AGAIN = 0.1, 1.4, 1.0, 0.02
+_STARTS, _LEVELS_OFF, _ENDS = 0.3, 0.6, 0.8
 # Real noise has heavy tails: Student's t with this many degrees of freedom.
 _TAILS = 6.0
-# A surprise of this many variances, about twelve deviations, is no noise.
-_JUMP = 150.0
+# A surprise of this many variances, about fourteen deviations, is no noise.
+_JUMP = 200.0
 # The variance of a speed that is not known: a few deviations in a tenth of a second.
 _ANY_SPEED = 1000.0
+# An acceleration is half believed when its square is this many of its variances.
+_DOUBT = 5.0
+# Below this noise, in radians, all may be quicker at little cost, up to that many times.
+_NOISY, _QUICKEST = 0.006, 1.8
 
 
 class Estimator:
-    def __init__(self) -> None:
+    def __init__(self, radians_per_unit: float) -> None:
         self._noise = Noise()
+        self._noisy = (_NOISY / radians_per_unit) ** 2
+        self.quickness = 1.0
         self.reset()
 
     def reset(self) -> None:
         """Begin a new stream, on its first sample."""
         self._noise.reset()
-        self.offset = self.velocity = self._surprise = ZERO
+        self.offset = self.velocity = self.acceleration = self._surprise = ZERO
         self._weights = (0.4, 0.3, 0.3)
         # For each axis: resting position; cruising position and speed; the third's three.
         self._axes = [(0.0,) * 6] * 3
         # The three covariances' upper triangles.
-        self._covariance = (1.0, 1.0, 0.0, _ANY_SPEED, 1.0, 0.0, 0.0, _ANY_SPEED, 0.0, 0.0)
+        self._covariance = (1.0, 1.0, 0.0, _ANY_SPEED, 1.0, 0.0, 0.0, _ANY_SPEED, 0.0, _ANY_SPEED)
 
     def add(self, step: Vec3, seconds: float, interval: float) -> None:
         """Take a sample that is `step` and `seconds` from the last; `interval` is the usual."""
@@ -49,6 +55,8 @@ class Estimator:
         # Until noise can be told from motion, nothing is predicted.
         if not self._noise.variance:
             return
+        quickness = (self._noisy / self._noise.variance) ** (1.0 / 6.0)
+        self.quickness = max(min(quickness, _QUICKEST, 0.1 / interval), 1.0)
         if self._jumped(step, seconds, interval):
             self._carry_over()
         else:
@@ -72,32 +80,34 @@ class Estimator:
         self._covariance = (1.0, 1.0, 0.0, c11, 1.0, 0.0, 0.0, s11, s12, s22)
 
     def _update(self, step: Vec3, t: float) -> None:
-        # Weight flows between the filters, and each takes that share of the other's state.
+        # Weight flows from each filter to the next. Rest and cruise take that share of its state
+        # too; the third keeps its own, so that it knows the speed as soon as a move starts.
         rest, cruise, speeding = self._weights
         share = -expm1(-t)
-        starts, levels = rest * _STARTS * share, speeding * _LEVELS_OFF * share
-        ends, again = cruise * _ENDS * share, cruise * _SPEEDS_AGAIN * share
-        rest += ends - starts
-        cruise += levels - ends - again
-        speeding += starts + again - levels
-        rc, cs, sr, sc = ends / rest, levels / cruise, starts / speeding, again / speeding
-        rr, cc, ss = 1.0 - rc, 1.0 - cs, 1.0 - sr - sc
+        starts, ends = rest * _STARTS * share, cruise * _ENDS * share
+        levels = speeding * _LEVELS_OFF * share
+        rest, cruise, speeding = (
+            rest + ends - starts,
+            cruise + levels - ends,
+            speeding + starts - levels,
+        )
+        rc, cs = ends / rest, levels / cruise
+        rr, cc = 1.0 - rc, 1.0 - cs
         r, c00, c01, c11, s00, s01, s02, s11, s12, s22 = self._covariance
-        r, c00, s00 = rr * r + rc * c00, cc * c00 + cs * s00, ss * s00 + sr * r + sc * c00
-        c01, s01 = cc * c01 + cs * s01, ss * s01 + sc * c01
-        c11, s11 = cc * c11 + cs * s11, ss * s11 + sc * c11
-        s02, s12, s22 = ss * s02, ss * s12, ss * s22
+        r = rr * r + rc * c00
+        c00, c01, c11 = cc * c00 + cs * s00, cc * c01 + cs * s01, cc * c11 + cs * s11
 
         # Predict the covariances.
-        h, kc, ks = 0.5 * t * t, exp(-_CRUISE_DRAG * t), exp(-_SPEEDING_DRAG * t)
+        h, kept = 0.5 * t * t, exp(-_DRAG * t)
         r += _REST * t
-        c00 += t * (2.0 * c01 + t * c11) + 0.5 * _CRUISE * t * h
-        c01, c11 = kc * (c01 + t * c11) + _CRUISE * h, kc * kc * c11 + _CRUISE * t
-        p1, p2, v2 = s01 + t * s11 + h * s12, s02 + t * s12 + h * s22, ks * s12 + t * s22
-        q = _SPEEDING * t
+        q = _CRUISE * self.quickness**4 * t
+        c00 += t * (2.0 * c01 + t * c11) + 0.5 * q * h
+        c01, c11 = kept * (c01 + t * c11) + 0.5 * q * t, kept * kept * c11 + q
+        q = _SPEEDING * self.quickness**6 * t
+        p1, p2, v2 = s01 + t * s11 + h * s12, s02 + t * s12 + h * s22, kept * s12 + t * s22
         s00 += t * (s01 + p1) + h * (s02 + p2) + q * h * h / 9.0
-        s01, s02 = ks * p1 + t * p2 + q * h * t / 6.0, p2 + q * h / 3.0
-        s11 = ks * (ks * s11 + t * s12) + t * v2 + 0.5 * q * h
+        s01, s02 = kept * p1 + t * p2 + q * h * t / 6.0, p2 + q * h / 3.0
+        s11 = kept * (kept * s11 + t * s12) + t * v2 + 0.5 * q * h
         s12, s22 = v2 + 0.5 * q * t, s22 + q
 
         # With a noise of 1, a covariance's corrected first row is also the filter's gain.
@@ -111,27 +121,37 @@ class Estimator:
 
         axes, miss_r, miss_c, miss_s = [], 0.0, 0.0, 0.0
         for moved, (pr, pc, vc, ps, vs, a) in zip(step, self._axes, strict=False):
-            vc, vs, a = cc * vc + cs * vs, ss * vs + sc * vc, ss * a
+            vc = cc * vc + cs * vs
             er = rr * pr + rc * pc - moved
             ec = cc * pc + cs * ps + t * vc - moved
-            es = ss * ps + sr * pr + sc * pc + t * vs + h * a - moved
+            es = ps + t * vs + h * a - moved
             miss_r, miss_c, miss_s = miss_r + er * er, miss_c + ec * ec, miss_s + es * es
-            vs = ks * vs + t * a - gs * es
-            axes.append((nr * er, nc * ec, kc * vc - gc * ec, ns * es, vs, a - ga * es))
+            vs = kept * vs + t * a - gs * es
+            axes.append((nr * er, nc * ec, kept * vc - gc * ec, ns * es, vs, a - ga * es))
         self._axes = axes
+        self._weigh(
+            rest * self._likelihood(miss_r, nr),
+            cruise * self._likelihood(miss_c, nc),
+            speeding * self._likelihood(miss_s, ns),
+        )
 
-        k, power = 1.0 / (_TAILS * self._noise.variance), -0.5 * (_TAILS + 3.0)
+    def _likelihood(self, miss: float, precision: float) -> float:
+        spread = 1.0 + precision * miss / (_TAILS * self._noise.variance)
+        return pow(precision, 1.5) * pow(spread, -0.5 * (_TAILS + 3.0))
+
+    def _weigh(self, rest: float, cruise: float, speeding: float) -> None:
         # The floor lets a filter come back, however badly it has done.
-        rest *= nr**1.5 * (1.0 + k * nr * miss_r) ** power
-        cruise *= nc**1.5 * (1.0 + k * nc * miss_c) ** power
-        speeding *= ns**1.5 * (1.0 + k * ns * miss_s) ** power
         floor = 1e-9 * (rest + cruise + speeding) + 1e-300
         k = 1.0 / (rest + cruise + speeding + 3.0 * floor)
         r, c, s = self._weights = (k * (rest + floor), k * (cruise + floor), k * (speeding + floor))
-        x, y, z = axes
+        x, y, z = self._axes
         self.offset = (
             r * x[0] + c * x[1] + s * x[3],
             r * y[0] + c * y[1] + s * y[3],
             r * z[0] + c * z[1] + s * z[3],
         )
         self.velocity = (c * x[2] + s * x[4], c * y[2] + s * y[4], c * z[2] + s * z[4])
+        # An acceleration is passed on only as far as it stands out from its own uncertainty.
+        square = x[5] * x[5] + y[5] * y[5] + z[5] * z[5]
+        k = s * square / (square + _DOUBT * self._covariance[9] * self._noise.variance)
+        self.acceleration = (k * x[5], k * y[5], k * z[5])

@@ -31,7 +31,7 @@ from quat_node.core._smoothing.profile import (
     plan_stop,
     speed_to_cover,
 )
-from quat_node.core._smoothing.steering import plan_chase
+from quat_node.core._smoothing.steering import Quarry, plan_chase
 
 T = TypeVar("T", Quat, Vec3)
 
@@ -48,7 +48,7 @@ class Follower(Generic[T]):
         self.velocity = self._acceleration = self._offset = ZERO
         self._origin: T = value
         self._target: T | None = None
-        self._limits = limits
+        self.limits = limits
         self._hold = 0.0
         self._cap = self._ceiling = limits.speed
         self._segments: list[Segment] = []
@@ -67,7 +67,7 @@ class Follower(Generic[T]):
     def difference(value: T, earlier: T) -> Vec3:
         raise NotImplementedError
 
-    def _error(self, target: T) -> Vec3:
+    def error(self, target: T) -> Vec3:
         raise NotImplementedError
 
     def _arrive(self, target: T, error: float) -> bool:
@@ -75,12 +75,12 @@ class Follower(Generic[T]):
         raise NotImplementedError
 
     def set_limits(self, limits: Limits) -> None:
-        if limits != self._limits:
+        if limits != self.limits:
             if self._chasing:
                 # The new limits may need the running plan for a while, so it must end at rest.
                 self.aim(None)
                 self._plan()
-            self._limits = limits
+            self.limits = limits
             if not self.idle:
                 self._request()
 
@@ -93,12 +93,12 @@ class Follower(Generic[T]):
             self._target, self._hold, self._chasing = target, hold, False
             self._request()
 
-    def chase(self, sample: T, lead: Vec3, pace: Vec3, seconds: float, lag: float) -> None:
-        """Steer for a point `lead` beyond `sample`; call this or `aim` again within HORIZON."""
+    def chase(self, quarry: Quarry, seconds: float, quickness: float, lag: float) -> None:
+        """Steer for a moving point; call this or `aim` again within the plan's horizon."""
         self._target, self._chasing = None, True
         if self._take_over():
-            error, state = plus(self._error(sample), lead), (self.velocity, self._acceleration)
-            self._segments = plan_chase(error, pace, state, self._limits, seconds, lag)[::-1]
+            state = (self.velocity, self._acceleration)
+            self._segments = plan_chase(quarry, state, self.limits, seconds, quickness, lag)[::-1]
 
     def halt(self) -> None:
         """Be at rest here and now, and start for the target again."""
@@ -107,7 +107,7 @@ class Follower(Generic[T]):
         self._request()
 
     def stopping_seconds(self) -> float:
-        plan = plan_stop(self.velocity, self._carried(), self._limits)
+        plan = plan_stop(self.velocity, self._carried(), self.limits)
         return sum(seconds for seconds, _ in plan.change)
 
     def start_from_rest(self) -> float | None:
@@ -154,7 +154,7 @@ class Follower(Generic[T]):
             self.velocity = self._acceleration = ZERO
             target = self._target
             self._replan = target is not None and not self._arrive(
-                target, hypot(*self._error(target))
+                target, hypot(*self.error(target))
             )
         elif len(segments) <= self._after_change:
             self._after_change = 0
@@ -168,11 +168,11 @@ class Follower(Generic[T]):
 
     def _carried(self) -> Vec3:
         """Return the acceleration that a new plan must start from."""
-        return ZERO if self._limits.jerk == UNLIMITED.jerk else self._acceleration
+        return ZERO if self.limits.jerk == UNLIMITED.jerk else self._acceleration
 
     def _take_over(self) -> bool:
         """Get ready for a new plan, unless only the running one can keep the speed limit."""
-        limits, velocity, acceleration = self._limits, self.velocity, self._carried()
+        limits, velocity, acceleration = self.limits, self.velocity, self._carried()
         coasting = hypot(*coasting_velocity(velocity, acceleration, limits.jerk))
         if self._segments and coasting > max(self._ceiling, limits.speed) * (1.0 + 1e-12):
             return False
@@ -184,11 +184,11 @@ class Follower(Generic[T]):
         # If it must wait, the next step asks again.
         if not self._take_over():
             return
-        limits, velocity, acceleration = self._limits, self.velocity, self._acceleration
+        limits, velocity, acceleration = self.limits, self.velocity, self._acceleration
         if self._target is None:
             plan = plan_stop(velocity, acceleration, limits)
         else:
-            error = self._error(self._target)
+            error = self.error(self._target)
             if not self._segments and self._arrive(self._target, hypot(*error)):
                 return
             self._cap = self._cap or self._steady_speed(error)
@@ -203,7 +203,7 @@ class Follower(Generic[T]):
             self.velocity = self._acceleration = ZERO
 
     def _steady_speed(self, error: Vec3) -> float:
-        limits = self._limits
+        limits = self.limits
         if not self._hold:
             return limits.speed
         braking = 0.5 * change_seconds(hypot(*self.velocity), limits)
@@ -228,7 +228,7 @@ class Turning(Follower[Quat]):
     def difference(value: Quat, earlier: Quat) -> Vec3:
         return to_rotation_vector(multiply(value, conjugate(earlier)))
 
-    def _error(self, target: Quat) -> Vec3:
+    def error(self, target: Quat) -> Vec3:
         return self.difference(target, self.value())
 
     def _arrive(self, target: Quat, error: float) -> bool:
@@ -245,7 +245,7 @@ class Moving(Follower[Vec3]):
     def difference(value: Vec3, earlier: Vec3) -> Vec3:
         return plus(value, earlier, -1.0)
 
-    def _error(self, target: Vec3) -> Vec3:
+    def error(self, target: Vec3) -> Vec3:
         return plus(plus(target, self._origin, -1.0), self._offset, -1.0)
 
     def _arrive(self, target: Vec3, error: float) -> bool:

@@ -23,6 +23,10 @@ class Measured:
         # A pose that was sent only once is true at any age, until the output has moved the machine.
         self._lasting = True
 
+    @property
+    def frame(self) -> str:
+        return self._sample.parent if self._sample else ""
+
     def add(self, sample: PoseSample, now: int) -> None:
         sample = self._gate.pose(sample, timed=False)
         self._lasting &= self._sample is None
@@ -62,9 +66,12 @@ class Measured:
         if (measured := self._sample) is None:
             return "it has sent nothing; publish the measured pose there"
         if measured.parent and frame and measured.parent != frame:
-            return f"it is in {measured.parent!r}; give it in the setpoint's {frame!r}"
+            return (
+                f"it is in {measured.parent!r} and the setpoint in {frame!r}; give both in one "
+                "frame, or join the two in TF"
+            )
         age = abs(now - self._arrival) / SECOND
-        if 0.0 < max_age < age and not self._lasting:
+        if age > max_age and not self._lasting:
             return (
                 f"its last pose is {age:.1f} s old, over max_age ({max_age:g} s); "
                 "check its publisher, or raise max_age"

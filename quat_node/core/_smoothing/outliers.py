@@ -6,7 +6,7 @@ from math import dist, hypot, inf
 from quat_node._algebra import ZERO, Vec3, plus, scaled
 from quat_node.core._smoothing.cadence import STREAM_INTERVAL
 from quat_node.core._smoothing.follower import Moving, Turning
-from quat_node.core._smoothing.pose import Pose
+from quat_node.core._smoothing.pose import RADIANS_PER_METRE, Pose
 
 # A change that has lasted this many seconds is real.
 LASTING = 0.5
@@ -14,8 +14,6 @@ LASTING = 0.5
 _COURSE = 3
 # What a hand can do unannounced, in radians: at once, a second, and a second squared.
 _SLACK, _SPEED, _ACCELERATION = 0.035, 3.0, 8.0
-# A metre counts as this many radians, as at the end of a forearm.
-_PER_METRE = 3.0
 # How many times its usual miss a setpoint may be off besides.
 _MISSES = 3.0
 
@@ -99,7 +97,7 @@ class Outliers:
 
 def _change(pose: Pose, earlier: Pose) -> _Change:
     move = Moving.difference(pose[1], earlier[1])
-    return Turning.difference(pose[0], earlier[0]), scaled(move, _PER_METRE)
+    return Turning.difference(pose[0], earlier[0]), scaled(move, RADIANS_PER_METRE)
 
 
 def _scaled(change: _Change, k: float) -> _Change:

@@ -49,7 +49,7 @@ def speed_to_cover(distance: float, seconds: float, limits: Limits) -> float:
     if distance > acceleration * ramp * (seconds + ramp):
         b = seconds + 0.5 * ramp
         return 2.0 * distance / (b + sqrt(b * b + 2.0 * distance / acceleration))
-    if distance == 0.0:
+    if distance < 1e-200:
         return 0.0
     # The brake never reaches full strength: jerk y^3 + jerk seconds y^2 = distance, with y the
     # length of one ramp. Newton's method falls to that root from above.

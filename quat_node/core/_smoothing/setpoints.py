@@ -1,6 +1,9 @@
 """smooth_node's stream: the steps between a setpoint and the smoother, and around each tick."""
 
+from collections.abc import Sequence
+
 from quat_node._algebra import IDENTITY, ZERO, Quat, Vec3, same_side
+from quat_node.core._frames.buffer import TfBuffer
 from quat_node.core._smoothing.clutch import Clutch
 from quat_node.core._smoothing.frame_check import FrameCheck
 from quat_node.core._smoothing.measured import Measured
@@ -21,12 +24,13 @@ class SetpointStream:
         self,
         settings: SetpointSettings,
         report: Report,
-        topics: tuple[str, str] = ("setpoint_in", "measured_in"),
+        topics: Sequence[str] = ("setpoint_in", "measured_in"),
+        transforms: TfBuffer | None = None,
     ) -> None:
         self._report = report
         # Stamps are not required here, so the gate is never asked for the time.
         self._gate = Gate(topics[0], report, int)
-        self._frames = FrameCheck(topics[0])
+        self._frames = FrameCheck(topics[0], report, transforms or TfBuffer(report))
         self._stamps = Stamps(topics[0])
         self._outliers = Outliers()
         self._measured = Measured(topics[1], report)
@@ -57,6 +61,7 @@ class SetpointStream:
 
     def stop(self) -> None:
         self._waiting = False
+        self._frames.stop()
         if self._pursuit is not None:
             self._pursuit.stop()
 
@@ -71,22 +76,16 @@ class SetpointStream:
         self._measured.add(sample, now)
 
     def add_setpoint(self, sample: PoseSample, now: int) -> None:
-        sample = self._frames.admit(self._gate.pose(sample, timed=False))
-        age = self._stamps.age(sample.stamp, now) if self._settings.mode == "track" else None
-        self._watchdog.feed()
-        pose = pose_of(sample)
-        if self._settings.reject_outliers:
-            self._vet(pose, now / SECOND - (age or 0.0))
-        self._newest = sample
-        if self._pursuit is None or self._watchdog.tripped:
-            self._waiting = True
-            self._start(sample, now)
-        else:
-            target = self._clutch.apply(pose) if self._clutch else pose
-            self._pursuit.set_target(*target, self._clock.since_tick(now), age)
+        if admitted := self._frames.admit(self._gate.pose(sample, timed=False), now):
+            self._accept(admitted, now)
 
     def tick(self, now: int) -> tuple[PoseSample, Vec3, Vec3] | None:
         """Return the pose at `now`, with its linear and angular velocity."""
+        if placed := self._frames.placed(now):
+            try:
+                self._accept(placed, now)
+            except Rejected as rejected:
+                self._report.drop(rejected.reason, rejected.text)
         if not (seconds := self._clock.advance(now)) or (newest := self._newest) is None:
             return None
         settings, stalled = self._settings, self._clock.stalled
@@ -111,6 +110,20 @@ class SetpointStream:
         )
         return pose, pursuit.moving.velocity, pursuit.turning.velocity
 
+    def _accept(self, sample: PoseSample, now: int) -> None:
+        age = self._stamps.age(sample.stamp, now) if self._settings.mode == "track" else None
+        self._watchdog.feed()
+        pose = pose_of(sample)
+        if self._settings.reject_outliers:
+            self._vet(pose, now / SECOND - (age or 0.0))
+        self._newest = sample
+        if self._pursuit is None or self._watchdog.tripped:
+            self._waiting = True
+            self._start(sample, now)
+        else:
+            target = self._clutch.apply(pose) if self._clutch else pose
+            self._pursuit.set_target(*target, self._clock.since_tick(now), age)
+
     def _vet(self, pose: Pose, seconds: float) -> None:
         verdict = self._outliers.judge(pose, seconds)
         if verdict is Verdict.OUTLIER:
@@ -126,9 +139,10 @@ class SetpointStream:
     def _time_out(self) -> None:
         if self._pursuit is None and not self._waiting:
             return
-        self._watchdog.tripped = True
-        self._outliers.reset()
-        self.stop()
+        if not self._watchdog.tripped or self._waiting:
+            self._watchdog.tripped = True
+            self._outliers.reset()
+            self.stop()
         settings = self._settings
         released = settings.on_timeout == "release"
         origin = "the measured pose" if settings.start_from == "measured" else "where it is"
@@ -142,6 +156,8 @@ class SetpointStream:
     def _start(self, setpoint: PoseSample, now: int) -> None:
         """Start the output or take it up after a timeout, unless that must wait."""
         settings, pursuit = self._settings, self._pursuit
+        if settings.start_from == "measured":
+            setpoint = self._newest = self._frames.prefer(setpoint, self._measured.frame, now)
         if pursuit is not None and not pursuit.settled:
             # It still brakes, so it has no reason to start over. A clutch grips only at rest.
             if settings.relative:

@@ -45,7 +45,7 @@ class SetpointSettings(SmootherSettings):
         "s",
         0.0,
         1e9,
-        "A measured pose that arrived longer ago is not started from; 0 is no limit",
+        "A measured pose that arrived longer ago is not started from",
         tunable=True,
     )
     relative: bool = flag(

@@ -40,7 +40,9 @@ class Stamps:
             )
         else:
             self._since_prompt = 0.0 if age < _PROMPT else self._since_prompt + waited
-            self._unproven -= waited
+            # The proof can end only on a prompt one.
+            if age < _PROMPT or self._unproven > waited:
+                self._unproven -= waited
             if sent == 0.0 or age > _MAX_AGE or self._since_prompt > 1.0:
                 age, self._since_prompt, self._unproven = 0.0, 0.0, _SECOND_PROOF
         self._last, self._age = (stamp, now), age

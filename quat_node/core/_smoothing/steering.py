@@ -7,61 +7,76 @@ Further off, the closing speed is one that can still be braked, so nothing swing
 from math import hypot, sqrt
 
 from quat_node._algebra import Vec3, plus
-from quat_node.core._smoothing.profile import Limits, Segment, plan_cruise, speed_to_cover
+from quat_node.core._smoothing.profile import (
+    Limits,
+    Segment,
+    change_seconds,
+    plan_cruise,
+    speed_to_cover,
+)
 
 # A plan is good for this many seconds: a little over one sample at 30 Hz.
 HORIZON = 0.041
 # The times in which an error of position, and one of speed, are made up. Together they are a
-# spring of 10 rad/s with a damping ratio of 0.8.
-_CLOSING, _MATCHING = 0.15, 0.06
-# The shares of the acceleration and jerk limits that braking counts on.
-_BRAKE, _EASE = 0.8, 0.5
-_LOOK = 1.0
-_ROOT = 0.5
+# spring of 12 rad/s with a damping ratio of 0.84.
+_CLOSING, _MATCHING = 0.14, 0.05
+# The shares of the acceleration and jerk limits that it counts on; the rest is for corrections.
+_BRAKE, _EASE = 0.85, 0.45
+# The share of the point's acceleration that is copied, for it is known late; and the seconds in
+# which the jerk limit must be able to take that back.
+_COPIED, _UNDO = 0.6, 0.01
+
+
+# The point's offset from the follower, its velocity and its acceleration.
+Quarry = tuple[Vec3, Vec3, Vec3]
 
 
 def plan_chase(
-    error: Vec3,
-    pace: Vec3,
+    quarry: Quarry,
     state: tuple[Vec3, Vec3],
     limits: Limits,
     seconds: float,
+    quickness: float,
     lag: float,
 ) -> list[Segment]:
-    """Chase a point that is `error` away and has the velocity `pace`, `lag` seconds behind.
+    """Plan from `state`, a velocity and an acceleration, to follow `lag` seconds behind.
 
     The plan suits being replaced after `seconds`, and must be replaced within `HORIZON`.
     """
     (vx, vy, vz), (ax, ay, az) = velocity, acceleration = state
-    (ex, ey, ez), (px, py, pz) = error, pace
+    (ex, ey, ez), (px, py, pz), (fx, fy, fz) = quarry
     speed, limit, jerk = limits
     strength = hypot(ax, ay, az)
 
-    # Judge by the middle of the plan. An acceleration towards the point takes time to undo.
-    ahead, decay = 0.5 * seconds, 0.0
-    if (push := ax * ex + ay * ey + az * ez) > 0.0:
-        decay = _LOOK * push / (hypot(ex, ey, ez) * jerk)
-    t, k = ahead + decay, 0.5 * decay * decay
-    ex, ey, ez = (
-        ex + t * (px - vx) - k * ax,
-        ey + t * (py - vy) - k * ay,
-        ez + t * (pz - vz) - k * az,
-    )
-
-    wx, wy, wz = px, py, pz
-    if distance := hypot(ex, ey, ez):
-        closing = speed_to_cover(distance, _CLOSING, Limits(speed, _BRAKE * limit, _EASE * jerk))
-        # Bounded by itself, so that a point that laps the output never turns it round.
-        k = min(closing, speed) / distance
-        wx, wy, wz = wx + k * ex, wy + k * ey, wz + k * ez
-    k = 1.0 / max(1.0 + lag / _CLOSING, hypot(wx, wy, wz) / speed)
+    # Judge by the middle of the plan.
+    ahead, closing = 0.5 * seconds, _CLOSING / quickness
+    ex, ey, ez = ex + ahead * (px - vx), ey + ahead * (py - vy), ez + ahead * (pz - vz)
+    # Head for where the point could stop, at a speed that can stop there too.
+    brakes = Limits(speed, _BRAKE * limit, _EASE * jerk)
+    pace = hypot(px, py, pz)
+    k = (closing + 0.5 * change_seconds(min(pace, speed), brakes)) / max(1.0, pace / speed)
+    ex, ey, ez = ex + k * px, ey + k * py, ez + k * pz
+    distance = hypot(ex, ey, ez)
+    k = speed_to_cover(distance, closing + lag, brakes) / distance if distance else 0.0
+    wx, wy, wz = k * ex, k * ey, k * ez
+    wanted = hypot(wx, wy, wz)
+    k = 1.0 / max(1.0, wanted / speed)
     wx, wy, wz = k * wx, k * wy, k * wz
+    # The point's own acceleration is copied, but not into the speed limit.
+    copied = _COPIED * closing / (closing + lag) * min(1.0, 5.0 * (1.0 - k * wanted / speed))
+    copied /= max(1.0, copied * hypot(fx, fy, fz) / (_UNDO * jerk))
 
     dx, dy, dz = wx - vx, wy - vy, wz - vz
     needed = hypot(dx, dy, dz)
-    size = min(needed / (_MATCHING + ahead), sqrt(2.0 * _ROOT * jerk * needed), limit)
-    k = size / needed if needed else 0.0
-    end = (k * dx, k * dy, k * dz)
+    k = (
+        min(1.0 / (_MATCHING / quickness + ahead), sqrt(2.0 * _EASE * jerk / needed))
+        if needed
+        else 0.0
+    )
+    dx, dy, dz = k * dx + copied * fx, k * dy + copied * fy, k * dz + copied * fz
+    size = hypot(dx, dy, dz)
+    k = 1.0 / max(1.0, size / limit)
+    end, size = (k * dx, k * dy, k * dz), k * size
     ramp = hypot(end[0] - ax, end[1] - ay, end[2] - az) / jerk
     if ramp < HORIZON:
         segments = [(ramp, end), (HORIZON - ramp, end)]

@@ -5,37 +5,11 @@ import math
 import numpy as np
 import pytest
 from helpers import degrees_between, ns, pose, rpy, same, scipy_rotations
+from smoothing import Stream
 
-from bench.motion import derivatives, peak, turns
-from quat_node.core._smoothing.setpoints import SetpointStream
-from quat_node.core._smoothing.settings import SetpointSettings
+from bench.motion import turns
 from quat_node.core._smoothing.ticks import Ticks
 from quat_node.core._stream.gate import Rejected
-from quat_node.core._stream.report import Report
-
-
-class Stream(SetpointStream):
-    def __init__(self, **settings):
-        self.report, self.now, self.outputs = Report(), ns(100), []
-        super().__init__(SetpointSettings(**settings), self.report)
-
-    def send(self, q, **fields):
-        self.add_setpoint(pose(0, q, **fields), self.now)
-
-    def measure(self, sample):
-        self.add_measured(sample, self.now)
-
-    def run(self, ticks, dt=0.01):
-        for _ in range(ticks):
-            self.now += ns(dt)
-            if result := self.tick(self.now):
-                self.outputs.append(result[0])
-        return self.outputs[-1] if self.outputs else None
-
-    def peaks(self):
-        times = np.array([out.stamp - self.outputs[0].stamp for out in self.outputs]) / 1e9
-        steps = turns(scipy_rotations([out.orientation for out in self.outputs]))
-        return [peak(each) for each in derivatives(times, steps)]
 
 
 @pytest.mark.parametrize(
@@ -90,7 +64,6 @@ def test_a_setpoint_during_the_braking_goes_on_smoothly():
         ({"q": 0 * rpy()}, "zero_quaternion"),
         ({"q": math.nan * rpy()}, "not_finite"),
         ({"q": rpy(), "position": (math.inf, 0, 0)}, "not_finite"),
-        ({"q": rpy(), "parent": "other"}, "wrong_frame"),
     ],
 )
 def test_a_refused_setpoint_leaves_the_motion(bad, reason):
@@ -112,12 +85,13 @@ def test_stop_holds_until_the_next_setpoint_even_the_same_one():
     assert same(stream.run(200).orientation, rpy(yaw=90))
 
 
+@pytest.mark.parametrize("mode", ["move", "track"])
 @pytest.mark.parametrize("jerk", [0, 20])
-def test_a_stall_keeps_the_limits_and_never_catches_up(jerk):
-    for seed in range(300):
+def test_a_stall_keeps_the_limits_and_never_catches_up(jerk, mode, sweep):
+    for seed in sweep(range(300), 25):
         rng = np.random.default_rng(seed)
         stream, stall = (
-            Stream(start_from="identity", max_angular_jerk=jerk),
+            Stream(start_from="identity", max_angular_jerk=jerk, mode=mode),
             10 ** rng.uniform(-0.99, 1),
         )
         stream.send(rpy(yaw=170))

@@ -5,50 +5,20 @@ import math
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from smoothing import (
+    NAMES,
+    TOLERANCE,
+    assert_within,
+    nearby,
+    random_limits,
+    random_rotation,
+    uneven,
+    yaw,
+)
 
 from bench.motion import Trace, follow_steady_turn
 from quat_node import Quaternion
 from quat_node.core.smoother import Smoother
-
-NAMES = [
-    f"max_{kind}_{order}"
-    for kind in ("angular", "linear")
-    for order in ("speed", "acceleration", "jerk")
-]
-TOLERANCE = 1e-4
-
-
-def yaw(degrees):
-    return Quaternion.from_rpy(0, 0, math.radians(degrees))
-
-
-def random_rotation(rng):
-    return Quaternion.from_wxyz(rng.normal(size=4)).normalized()
-
-
-def random_limits(rng, jerk):
-    def draw():
-        speed = 10 ** rng.uniform(-0.2, 0.8)
-        acceleration = speed * 10 ** rng.uniform(0, 1.3)
-        return speed, acceleration, acceleration * 10 ** rng.uniform(0.2, 1.7) if jerk else 0
-
-    return dict(zip(NAMES, draw() + draw(), strict=True))
-
-
-def nearby(rng, motion):
-    angle, distance = 10 ** rng.uniform(-3, 0.49, 2)
-    turn = Quaternion.from_axis_angle(rng.normal(size=3), angle)
-    return turn * motion.orientation, motion.position + rng.normal(size=3) * distance / 3
-
-
-def uneven(rng):
-    tick = rng.choice([0.005, 0.01, 0.02])
-    return lambda: tick * rng.uniform(0.3, 1.7)
-
-
-def assert_within(trace, limits):
-    for name, peak in zip(NAMES, trace.peaks(), strict=True):
-        assert not limits[name] or peak <= limits[name] * (1 + TOLERANCE), name
 
 
 def optimum(distance, speed, acceleration):
