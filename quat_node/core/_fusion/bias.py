@@ -18,6 +18,8 @@ _SLOWEST_TURN = radians(0.15)
 _ORDINARY, _NOTABLE = radians(0.4), radians(1.0)
 # A warming gyro changes its bias by less than the slowest turn in this time.
 _WARMING_SECONDS = 60.0
+# With less of gravity than this, nothing shows which way is up.
+_WEIGHTLESS = 0.05
 # A rate that sweeps through zero looks steady for less than the first. No slow turn is as steady
 # for as long as the second.
 _CHANGE_SECONDS, _ENDLESS_SECONDS = 2.5, 300.0
@@ -83,7 +85,7 @@ class SteadyBias:
         slack = _SLOWEST_TURN + 4.0 * error + 3.0 * sqrt(self._variance if self.known else 0.0)
         same = self.known is not None and dist(reading.gyro, self._anchor) <= slack
         rested, self.at_rest, self.guessing = self.at_rest, False, False
-        if hypot(*reading.level) > MAX_BIAS:
+        if hypot(*reading.level) > MAX_BIAS or hypot(*reading.acceleration) < _WEIGHTLESS * gravity:
             return None
         if not same and reading.is_bend(gravity) and reading.seconds < _ENDLESS_SECONDS:
             return None

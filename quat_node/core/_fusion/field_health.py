@@ -25,7 +25,7 @@ from quat_node.core._fusion.levelling import up_of
 _WEAKEST, _STRONGEST, _TESLA = 12e-6, 110e-6, 0.01
 # Looks are kept this far apart, and paired over no longer than a gyro stays true.
 _APART, _PAIR_SECONDS, _LOOKS = radians(10.0), 10.0, 8
-_FEWEST_PAIRS, _PAIRS = 3, 32
+_FEWEST_PAIRS, _FIRM_PAIRS, _PAIRS = 3, 7, 32
 # The share by which even a good field differs from place to place.
 _UNEVEN = 0.025
 # The share of its turn by which a field that is not the Earth's misses.
@@ -51,13 +51,16 @@ class FieldHealth:
         self.usable = True
         self.problem = ""
         self._strength = 0.0
+        # The verdict rests on enough pairs to stand until as many new ones have come.
+        self._firm = False
         self.forget()
 
     def forget(self) -> None:
         """The attitude has jumped, and the pairs so far may come from a wrong gyro bias."""
-        # How far the iron may turn the heading.
-        self.error = 0.0
-        self._erratic = False
+        if not self._firm:
+            # How far the iron may turn the heading.
+            self.error = 0.0
+            self._erratic = False
         self._looks: deque[_Look] = deque(maxlen=_LOOKS)
         self._pairs: deque[tuple[float, ...]] = deque(maxlen=_PAIRS)
         self._unsolved = 0
@@ -87,8 +90,9 @@ class FieldHealth:
         self._pairs.append((*to_matrix(turn), *miss, *delay, *drift, *sizes))
         self._unsolved += 1
         # One more pair changes little once there are many.
-        if len(self._pairs) >= _FEWEST_PAIRS and self._unsolved > len(self._pairs) // 8:
-            self._unsolved = 0
+        count = len(self._pairs)
+        if count >= (_FIRM_PAIRS if self._firm else _FEWEST_PAIRS) and self._unsolved > count // 8:
+            self._unsolved, self._firm = 0, count >= _FIRM_PAIRS
             self._solve()
 
     def _solve(self) -> None:
@@ -113,7 +117,7 @@ class FieldHealth:
         unexplained = (left + levers.dot(offset)).reshape(-1, 3)
         shares = np.linalg.norm(unexplained, axis=1) - 2.0 * _UNEVEN
         erratic = np.mean(shares > _ERRATIC * 2.0 * pairs[:, 20]) > 0.5
-        self._erratic = count > 2 * _FEWEST_PAIRS and bool(erratic)
+        self._erratic = self._firm and bool(erratic)
 
     def _judge(self) -> None:
         self.usable = False

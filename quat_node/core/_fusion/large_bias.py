@@ -25,6 +25,8 @@ _SMALL, _LARGE = radians(1.0), radians(2.0)
 _BIAS = radians(5.0)
 # An axis that leans less than this from the vertical hardly shows its bias.
 _LEANING = radians(15.0)
+# No change of speed turns the apparent vertical this far.
+_BEYOND_ANY_LEAN = radians(60.0)
 # A velocity strays at least this much, and changes smoothly within this time, but for a share.
 _CALMEST, _LASTING, _ROUGH = 0.25, 0.75, 1e-3
 
@@ -65,27 +67,29 @@ class LargeBias:
         trust = np.linalg.inv(stddev**2 * np.eye(3) + np.outer(open_part, open_part))
         before = self._bias
         for _ in range(4):
-            change, covariance, up = _fit(steps, self._bias, self._guess, trust)
+            change, covariance, up, upright = _fit(steps, self._bias, self._guess, trust)
             self._bias = self._bias + change
             if hypot(*change) * self._seconds < radians(5.0):
                 break
         stddev, off = sqrt(0.5 * np.trace(covariance)), dist(self._bias, self._guess)
         # A vehicle that speeds up fakes a bias for a while. A true one stays the same from fit
         # to fit, and is the mean level reading of a sensor that stays upright.
-        mean = steps[:, 1:4].sum(axis=0) / self._seconds
-        stays = dist(before, self._bias) < 0.4 * off
-        upright = hypot(*np.cross(up, mean - self._bias)) < 0.5 * off
-        likely = upright and off > max(_LARGE, stddev)
-        self._large |= stays and (likely or off > max(_SMALL, 8.0 * stddev))
+        if dist(before, self._bias) < 0.4 * off and off > _SMALL:
+            mean = steps[:, 1:4].sum(axis=0) / self._seconds
+            level = hypot(*np.cross(up, self._bias - self._guess))
+            if hypot(*np.cross(up, mean - self._bias)) < 0.5 * level:
+                self._large |= level > (stddev if level > _LARGE else max(_SMALL, 8.0 * stddev))
+            if not upright or level * self._seconds > _BEYOND_ANY_LEAN:
+                self._large |= off > max(_LARGE, 6.0 * stddev)
         if not self._large:
-            self.done |= off + 4.0 * stddev < _SMALL
+            self.done |= off + 4.0 * stddev < _SMALL and not (upright and any(open_part))
             return None
         (x, y, z), (u, v, w) = self._bias.tolist(), up.tolist()
         return Found((x, y, z), stddev, (u, v, w))
 
 
-def _fit(steps: Array, bias: Array, guess: Array, trust: Array) -> tuple[Array, Array, Array]:
-    """Return the change to `bias`, its covariance, and the vertical at the last step.
+def _fit(steps: Array, bias: Array, guess: Array, trust: Array) -> tuple[Array, Array, Array, bool]:
+    """Return the change to `bias`, its covariance, the last vertical, and whether that kept still.
 
     Each step has its seconds and integrals. `trust` is the inverse of the guess's covariance.
     """
@@ -115,7 +119,7 @@ def _fit(steps: Array, bias: Array, guess: Array, trust: Array) -> tuple[Array, 
     prior[:3, :3] = trust
     ups = gravity.dot(axes) / (hypot(*gravity) or 1.0)
     shares, directions = np.linalg.eigh(ups.T.dot(ups) / len(ups))
-    if shares[2] > cos(_LEANING) ** 2:
+    if upright := bool(shares[2] > cos(_LEANING) ** 2):
         prior[:3, :3] += np.outer(directions[:, 2], directions[:, 2]) / (0.01 * _BIAS) ** 2
     centre = np.concatenate((guess - bias, np.zeros(6)))
     variance = _CALMEST**2
@@ -127,4 +131,4 @@ def _fit(steps: Array, bias: Array, guess: Array, trust: Array) -> tuple[Array, 
         variance = _CALMEST**2 + misses.dot(misses) / (2 * len(rows))
     gravity = solution[3:6] + np.cross(drift[-1].dot(solution[:3]), gravity)
     up = axes[-1].T.dot(gravity)
-    return solution[:3], covariance[:3, :3], up / (hypot(*up) or 1.0)
+    return solution[:3], covariance[:3, :3], up / (hypot(*up) or 1.0), upright

@@ -46,6 +46,7 @@ _TILT, _HEADING, _DISTURBED_HEADING = radians(0.6), radians(2.0), radians(10.0)
 _TRAIL_SECONDS, _DOUBT_SECONDS = 3.0, 8.0
 # The slowest part of an error shows in no correction; this scales the variance up for it.
 _UNSEEN = 3.0
+_LOST = radians(60.0)
 
 
 class VqfFilter:
@@ -193,7 +194,7 @@ class VqfFilter:
             self._doubt += weight * (dot(self._pulled, self._pulled) - self._doubt)
 
     def _claim(self) -> None:
-        tilt = _TILT**2 + 0.5 * _UNSEEN * self._doubt
+        tilt = min(_TILT**2 + 0.5 * _UNSEEN * self._doubt, _LOST**2)
         heading = _DISTURBED_HEADING if self.field_disturbed() else _HEADING
         self._covariance = diagonal(tilt, tilt, heading**2)
 

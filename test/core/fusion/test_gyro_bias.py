@@ -104,6 +104,15 @@ def test_vqf_finds_a_large_bias_in_flight(sweep):
         assert result.bias[:2] == approx(bias[:2], abs=0.3), seed
 
 
+@pytest.mark.needs("vqf")
+@pytest.mark.parametrize("rocking", [0, 20])
+def test_vqf_takes_no_change_of_speed_for_a_bias(rocking):
+    times = np.arange(1000) / 50
+    truth = Rotation.from_euler("xy", rocking * np.sin(np.outer(times, (0.9, 0.6))), degrees=True)
+    stream = sensed(times, truth, np.outer(3 - 3 * np.cos(0.6 * times), (1, 0, 0)))
+    assert np.abs(np.diff(Run(stream, fusion_filter="vqf").tilt[50:])).max() < 0.5
+
+
 @pytest.mark.parametrize(
     ("stream", "settings"),
     [

@@ -35,6 +35,13 @@ def test_a_bad_field_gives_no_heading(run, fault):
     assert result.tilt[75:].max() < 0.5 and result.status["magnetic_disturbance"] == "true"
 
 
+def test_hard_iron_is_remembered_over_a_gap(run):
+    stream = waved(20, rate=25)
+    stream.times[-20:] += 60
+    stream.acceleration[-20:] = (9.8, 0, 0)
+    assert run(stream._replace(field=stream.field + IRON), use_mag=True).claimed_heading[-1] > 1e4
+
+
 def test_hard_iron_shows_on_a_vehicle_that_only_yaws_and_is_remembered_at_rest(run):
     stream = turntable((3, 0), (12, 10), (20, 0), rate=25)
     result = run(stream._replace(field=stream.field + IRON), use_mag=True)
