@@ -60,7 +60,9 @@ def diagnose(recording: Recording) -> Diagnosis:
         hygiene.check_frames(recording, diagnosis)
         timeline = timing.check(recording, diagnosis)
         if timeline is None or timeline.times[-1] < _MIN_SECONDS:
-            diagnosis.undecided.append(f"Units and conventions: too little time passes. {words.TILT}")
+            diagnosis.undecided.append(
+                f"Units and conventions: too little time passes. {words.TILT}"
+            )
             return diagnosis
         stream = resample(recording, usable, timeline)
         for step in STEPS:

@@ -32,12 +32,16 @@ _EARLIEST, _LATEST = -0.02, 0.5
 _BIAS_WALK = 5e-5
 # No velocity is better than this, in m/s and as a share of the speed; and the first guess.
 _NOISE, _NOISE_SHARE, _FIRST_NOISE = 0.012, 0.004, 0.15
+# Seconds by which a velocity may be smoothed or mistimed, which counts when it changes fast.
+_JITTER = 0.02
 # Seconds over which the noise is learned, and for which a shake goes on troubling a gyro.
 _NOISE_MEMORY, _RINGING = 5.0, 0.3
 # A reading is plainly wrong beyond this squared Mahalanobis distance and this many m/s.
 _GATE, _PLAIN = 30.0, 0.2
 # Against a gyro that strays this much in a second, the sensors' small errors cannot be seen.
-_STRAYING = 0.01
+_STRAYING = 0.03
+# And one that strays this much counts for nothing already.
+_LOST = 0.15
 _TAKE_BACK_SECONDS = 1.5
 
 
@@ -53,7 +57,7 @@ class Aided:
         self._jacobian, self._share = np.zeros((3, size)), np.eye(size)
         self._share_of_errors = np.einsum("ii->i", self._share)[ACCELERATION_BIAS.start :]
         self._scatter = np.full(3, _FIRST_NOISE**2)
-        self._left = self._change = np.zeros(3)
+        self._left = self._change = self._sent = np.zeros(3)
         self._count = 0
         self._shake = self._time = 0.0
         self._past: deque[tuple[float, Estimate, Span, float]] = deque()
@@ -74,7 +78,7 @@ class Aided:
     def predict(self, span: Span, frailty: float) -> None:
         """`frailty` is the gyro's noise for each unit of shake."""
         self._shake = max(span.shake, self._shake * exp(-span.seconds / _RINGING))
-        self.gyro_noise = frailty * self._shake + span.gyro_roughness
+        self.gyro_noise = min(frailty * self._shake + span.gyro_roughness, _LOST**2)
         self._time += span.seconds
         self._past.append((self._time, self.estimate.copy(), span, self.gyro_noise))
         while self._past[0][0] < self._time - _TAKE_BACK_SECONDS:
@@ -95,6 +99,8 @@ class Aided:
         innovation = self._compare(reading, span)
         variances = np.maximum(self._scatter, reading.variance)
         variances += _NOISE**2 + _NOISE_SHARE**2 * float(reading.sent.dot(reading.sent))
+        step, self._sent = reading.sent - self._sent, reading.sent
+        variances += float(step.dot(step)) * (_JITTER / max(reading.seconds, _JITTER)) ** 2
         noise = EYE * variances
         spread = jacobian.dot(estimate.covariance).dot(jacobian.T) + noise
         weighted = inverse(spread).dot(innovation)

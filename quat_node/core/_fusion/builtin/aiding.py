@@ -37,6 +37,10 @@ class Aiding:
     def gyro_noise(self) -> float:
         return self.aided.gyro_noise if self.aided and self.in_use else 0.0
 
+    @property
+    def proven(self) -> bool:
+        return self._verdict.proven
+
     def restart(self) -> None:
         """The attitude was wrong, so the velocity may not have been."""
         self.aided, self._believed_from, self._disagrees = None, -inf, False

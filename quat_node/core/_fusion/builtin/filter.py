@@ -23,9 +23,8 @@ from quat_node._algebra import (
     rotate,
     unit,
 )
-from quat_node.core._fusion.builtin import bias_prior, model
+from quat_node.core._fusion.builtin import bias_prior, claim, model
 from quat_node.core._fusion.builtin.aiding import Aiding
-from quat_node.core._fusion.builtin.claim import Claim
 from quat_node.core._fusion.builtin.magnetic import MagneticHeading
 from quat_node.core._fusion.builtin.state import EYE, GYRO_BIAS, UP, Estimate, tilt_variance
 from quat_node.core._fusion.builtin.strapdown import Span, Strapdown
@@ -50,7 +49,7 @@ class BuiltinFilter:
         self._strapdown = Strapdown()
         self._unaided = Unaided()
         self._aiding: Aiding | None = None
-        self._heading, self._claim = MagneticHeading(), Claim()
+        self._heading, self._claim = MagneticHeading(), claim.Claim()
         # The level frame has the true vertical, and the heading that the gyro gives.
         self._q_level_gyro = self._q_world_gyro = IDENTITY
         self._covariance = diagonal(0.5, 0.5, pi**2)
@@ -167,11 +166,21 @@ class BuiltinFilter:
             shortest = max(_SHORTEST_SPAN, _SPAN_TIMES_PERIOD / self.period)
             seconds = min(max(_STRAY**2 / (aiding.gyro_noise + 1e-12), shortest), seconds)
         self._due = strapdown.time + seconds
-        force = unaided.liveliness.force if estimate is unaided.estimate else None
+        is_aided = estimate is not unaided.estimate
         if self._bias_guessed:
             estimate = bias_prior.blended(estimate)
         heading_variance = self._follow(estimate, span)
-        xx, xy, yy = self._claim.about(self._q_world_gyro, estimate, span, self.period, force)
+        if aiding and is_aided:
+            factor, extra = (
+                1.0,
+                0.0 if aiding.proven else claim.unproven(estimate, unaided.estimate),
+            )
+        else:
+            rested = self._rested_at > -inf
+            factor, extra = self._claim.unaided(estimate, span, unaided.liveliness, rested)
+        # A rate may have been sampled anywhere in its step.
+        extra += span.spin * self.period**2 / 18.0
+        xx, xy, yy = claim.about(self._q_world_gyro, estimate, factor, extra)
         self._covariance = (xx, xy, 0.0, xy, yy, 0.0, 0.0, 0.0, heading_variance)
 
     def _follow(self, estimate: Estimate, span: Span) -> float:

@@ -29,6 +29,10 @@ class Liveliness:
         self._jerk = self._missed = self._lasting = self._bias = self.force
         self._time = 0.0
 
+    @property
+    def settled(self) -> bool:
+        return self._time > _FIRST_SECONDS
+
     def update(self, span: Span) -> None:
         seconds = span.seconds
         if not self._time:

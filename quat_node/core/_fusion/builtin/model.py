@@ -19,14 +19,14 @@ from quat_node.core._fusion.builtin.strapdown import Span
 
 G = 9.80665
 # Standard deviations at the start: of a moving body's acceleration and speed, and of what a
-# factory's calibration leaves of an accelerometer's bias (5 mg) and a gyro's scale and axes.
+# factory's calibration leaves of an accelerometer's bias (3 mg) and a gyro's scale and axes.
 ANY_ACCELERATION, ANY_SPEED = 6.0, 50.0
-_ACCELERATION_BIAS, _GYRO_MATRIX = 0.05, 0.003
+_ACCELERATION_BIAS, _GYRO_MATRIX = 0.03, 0.003
 # Standard deviations that a second adds. Those of the biases stand for a sensor warming up.
 _GRAVITY_WALK, _ACCELERATION_NOISE, _ACCELERATION_BIAS_WALK, _GYRO_MATRIX_WALK = (
     3e-4,
     5e-3,
-    5e-4,
+    2e-4,
     1e-5,
 )
 # And to the attitude: at rest, for each rad/s, and where a bias is there but may not be learned.

@@ -61,7 +61,7 @@ class Verdict:
         felt, raw, sent = (sums[i][i].real for i in (_FELT, _RAW, _SENT))
         missed = felt + sent - 2.0 * sums[_FELT][_SENT].real
         unless_reversed = raw + sent + 2.0 * sums[_RAW][_SENT].real
-        if bias_guessed and sent > doubt and unless_reversed < 0.1 * sent:
+        if bias_guessed and sent > 0.2 * doubt and unless_reversed < 0.1 * sent:
             # In a steady turn, a large enough gyro bias would explain a reversed sign.
             self._blame(_REVERSED)
         elif missed > 0.5 * felt + 2.0 * doubt:
@@ -92,7 +92,7 @@ def _name(sums: list[list[complex]]) -> str:
         return "it stays the same while the IMU feels it change"
     fit = abs(sums[_FELT][_SENT]) ** 2 / (felt * sent)
     world_fit = abs(sums[_FELT][_AS_WORLD]) ** 2 / (felt * world)
-    if world_fit > 0.8 and 1.0 - world_fit < 0.5 * (1.0 - fit) and 0.5 < world / felt < 2.0:
+    if world_fit > 0.8 and 1.0 - world_fit < 0.3 * (1.0 - fit) and 0.5 < world / felt < 2.0:
         return "it is in the world's axes, and must be in the body's"
     if fit < 0.7:
         return ""
@@ -105,7 +105,8 @@ def _name(sums: list[list[complex]]) -> str:
             f"it changes {1.0 / abs(factor):.2g} times as much as the IMU feels; "
             "check its unit, and whether the wheels slip"
         )
+    side = "left" if angle > 0.0 else "right"
     return (
-        f"the IMU feels the motion {abs(angle):.0f} degrees to the {'left' if angle > 0 else 'right'} of it; "
+        f"the IMU feels the motion {abs(angle):.0f} degrees to the {side} of it; "
         "check mount_yaw, and that it is not in the world's axes"
     )
