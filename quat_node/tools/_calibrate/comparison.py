@@ -9,7 +9,7 @@ from quat_node.batch import Array
 from quat_node.tools._calibrate import alignment, fitting, gravity
 from quat_node.tools._calibrate.alignment import OFFSET, STRETCH, TURN
 from quat_node.tools._calibrate.fitting import lengths
-from quat_node.tools._calibrate.gyro_path import GyroPath
+from quat_node.tools._calibrate.gyro_path import GyroPath, turned_by
 from quat_node.tools._calibrate.results import (
     CONFIRMED,
     MEASURED,
@@ -29,7 +29,19 @@ _KNOWN_OFFSET, _KNOWN_SCALE = 0.01, 0.006
 _OTHER_IMU = 0.015
 # Two sensors on one board point the same way to about this.
 _SQUARE = np.radians(0.5)
+# Seconds. More adds nothing but time, and the drift between two clocks.
+_LONGEST = 900.0
 _INVERSE = np.array([-1.0, -1.0, -1.0, 1.0])
+
+
+def _busiest(gyro: Series, poses: Series) -> slice:
+    """Return the part with the most turning that the reference saw."""
+    count = int(_LONGEST / gyro.period)
+    if len(gyro) <= count:
+        return slice(None)
+    turned = turned_by(gyro, gyro.times.clip(poses.times[0], poses.times[-1]), 1.0)
+    start = int((turned[count:] - turned[:-count]).argmax())
+    return slice(start, start + count)
 
 
 class Comparison:
@@ -37,20 +49,22 @@ class Comparison:
 
     def __init__(self, streams: Streams, reference: Reference, *, fits_gyro: bool) -> None:
         self.streams, self.inverted = streams, False
+        rows = _busiest(streams.gyro, reference.attitudes)
+        self._gyro = Series(streams.gyro.times[rows], streams.gyro.values[rows])
         try:
-            found = alignment.align(streams.gyro, reference)
+            found = alignment.align(self._gyro, reference)
         except alignment.NoMatch:
             # A camera often gives its target's pose, which is the inverse of its own.
             poses, self.inverted = reference.attitudes, True
             reference = replace(reference, attitudes=Series(poses.times, poses.values * _INVERSE))
-            found = alignment.align(streams.gyro, reference)
+            found = alignment.align(self._gyro, reference)
         self.reference, self.found = reference, found
         ratio = 3.0 / np.trace(found.stretch)
         # Wheels slip, so a reference that only yaws is no ruler even for that axis.
         if abs(ratio - 1.0) > MAX_SCALE_ERROR and len(found.axes) > 1:
             raise Undetermined(f"The gyro reads {ratio:.3g} times the reference. {USE_CHECK}.")
-        self._path = GyroPath(found.in_reference(streams.gyro))
-        self._acceleration = streams.acceleration.values @ found.rotation.T
+        self._path = GyroPath(found.in_reference(self._gyro))
+        self._acceleration = streams.acceleration.values[rows] @ found.rotation.T
         self.rotation, self._matrix = found.rotation, np.eye(3)
         # A stretch that differs between axes may hide a turn of its own size.
         self.rotation_stddev = float(np.hypot(found.fit.stddev[TURN].max(), found.unevenness / 4.0))
@@ -116,7 +130,7 @@ class Comparison:
         offset: float | None = None,
     ) -> Residual:
         """`before` has the given part as it was, and every other part as it was found."""
-        gyro, found = self.streams.gyro, self.found
+        gyro, found = self._gyro, self.found
         whole = self.rotation if rotation is None else rotation
         best = self.rotation.T @ found.rotation @ found.stretch
         whole = whole @ (best if matrix is None else matrix)
@@ -147,12 +161,18 @@ class Comparison:
         fit = gravity.fit_to_reference(self._path, self._acceleration, poses)
         if fit is None or (stddev := float(fit.stddev[TURN].max())) > 0.5 * _SQUARE:
             return
-        least = 0.0 if self._changes_gyro else _SQUARE
-        if fit.differs_from_zero(TURN) and lengths(fit.values[TURN]) > least:
+        # The body's own acceleration is no white noise, so the evidence must be ample.
+        least, turn = (
+            max(5.0 * stddev, 0.0 if self._changes_gyro else _SQUARE),
+            lengths(fit.values[TURN]),
+        )
+        if turn > least:
             self.rotation = Rotation.from_rotvec(fit.values[TURN]).as_matrix() @ found.rotation
             self._matrix = self.rotation.T @ found.rotation @ self._matrix
-            self._stddev = np.hypot(self._stddev, stddev * (1.0 - np.eye(3)))
-        self.rotation_stddev = max(stddev, float(found.fit.stddev[TURN].max()))
+            self.rotation_stddev = max(stddev, float(found.fit.stddev[TURN].max()))
+        else:
+            self.rotation_stddev = float(np.hypot(found.fit.stddev[TURN].max(), 0.5 * turn))
+        self._stddev = np.hypot(self._stddev, self.rotation_stddev * (1.0 - np.eye(3)))
 
     def _leads(self) -> tuple[float, float]:
         """Return how long after the instant that a rate describes its stamp may be, and should be.

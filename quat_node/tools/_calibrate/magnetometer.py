@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 from quat_node.batch import Array
 from quat_node.tools._calibrate import fitting
 from quat_node.tools._calibrate.fitting import Fit, lengths, typical
+from quat_node.tools._calibrate.gyro_path import GyroPath
 from quat_node.tools._calibrate.level_iron import level_iron
 from quat_node.tools._calibrate.results import (
     MEASURED,
@@ -18,7 +19,14 @@ from quat_node.tools._calibrate.results import (
 )
 from quat_node.tools._calibrate.series import Series
 from quat_node.tools._calibrate.streams import Streams
-from quat_node.tools._calibrate.sweep import TUMBLE, Sweep, missing_directions, round_about
+from quat_node.tools._calibrate.sweep import (
+    TUMBLE,
+    Sweep,
+    missing_directions,
+    round_about,
+    spread_by_direction,
+    spread_by_heading,
+)
 
 # The values: the centre and the radius in first guesses of the radius, the soft iron and its turn,
 # then what else would spoil the match with the gyro: its stretch, its bias, and a lag.
@@ -38,16 +46,20 @@ def magnetometer(streams: Streams) -> Result:
         raise Undetermined("There are no MagneticField messages with a field in them.")
     joined = streams.imu_to_mag
     rates = streams.gyro.values if joined is None else streams.gyro.values @ joined.T
-    sweep = Sweep(streams.mag, Series(streams.gyro.times, rates))
+    mag, path = streams.mag, GyroPath(Series(streams.gyro.times, rates))
+    sweep = Sweep(mag, path, spread_by_heading(mag, path.gyro))
     if (axis := sweep.only_axis()) is not None:
         return level_iron(streams, sweep, axis)
-    return _Ellipsoid(streams, sweep).result()
+    return _Ellipsoid(streams, Sweep(mag, path, spread_by_direction(mag, path.gyro))).result()
 
 
 class _Ellipsoid:
     def __init__(self, streams: Streams, sweep: Sweep) -> None:
         self._streams, self._sweep = streams, sweep
         self._centre, self._radius = round_about(sweep.fields)
+        # The few steps of a coarse sensor's noise can lie on a tiny sphere.
+        if lengths(sweep.fields.std(axis=0)) < 0.02 * np.median(lengths(sweep.fields)):
+            raise Undetermined(f"The field hardly changes. {TUMBLE}")
         # A small cap fits any sphere, so there the sensor's own zero is the better start.
         if self._radius > 3.0 * (strength := float(np.median(lengths(sweep.fields)))):
             self._centre, self._radius = np.zeros(3), strength
@@ -108,13 +120,14 @@ class _Ellipsoid:
         )
 
     def _fit(self) -> tuple[Fit, str]:
-        fit = fitting.fit(fitting.differenced(self._with_gyro), _PRIOR, 1e-4)
-        off = fit.residuals[fit.inliers]
-        if typical(off[:, 1:]) < 0.2 and np.abs(fit.values[_TURN]).max() < 0.3:
-            return fit, ""
+        if self._sweep.has_gyro:
+            fit = fitting.fit(fitting.differenced(self._with_gyro), _PRIOR, 1e-4)
+            off = fit.residuals[fit.inliers]
+            if typical(off[:, 1:]) < 0.2 and np.abs(fit.values[_TURN]).max() < 0.3:
+                return fit, ""
         alone = fitting.fit(fitting.differenced(self._by_strength), _PRIOR[:9], 1e-4)
         return alone, (
-            "The field does not turn as the gyro does, so only its strength was fitted, and its "
+            "The gyro does not confirm the field's turns, so only its strength was fitted, and its "
             "heading may still be wrong. `quat_node check` finds swapped axes."
         )
 

@@ -18,21 +18,23 @@ _TRAVELS, _LONGEST = (1.0, 2.0, 4.0), 5.0
 
 
 class Sweep:
-    """`gyro` is in the magnetometer's axes, as far as those are known."""
+    """`path` is in the magnetometer's axes, as far as those are known."""
 
-    def __init__(self, mag: Series, gyro: Series) -> None:
-        rows, turned = _spread_by_direction(mag, gyro), turned_by(gyro, mag.times)
+    def __init__(self, mag: Series, path: GyroPath, rows: Rows) -> None:
+        gyro = path.gyro
+        turned = turned_by(gyro, mag.times)
         later = np.minimum(
             np.searchsorted(turned, turned[rows] + np.resize(_TRAVELS, len(rows))),
             np.searchsorted(mag.times, mag.times[rows] + _LONGEST),
         ).clip(max=len(mag) - 1)
         # Across a gap the gyro knows nothing, but the sample still has its strength.
         later = np.where(gyro.covers(mag.times[rows], mag.times[later]), later, rows)
-        if len(rows) < _MIN_ROWS or turned[-1] - turned[0] < 2.0:
+        self.has_gyro = bool(gyro.values.any())
+        if len(rows) < _MIN_ROWS or (self.has_gyro and turned[-1] - turned[0] < 2.0):
             raise Undetermined(f"The sensor hardly turns while the field is recorded. {TUMBLE}")
         self.fields, self.later_fields = mag.values[rows], mag.values[later]
         self.starts, self.ends = mag.times[rows], mag.times[later]
-        self.path = GyroPath(gyro)
+        self.path = path
         self.turns: Rotation = self.path.between(self.starts, self.ends)
 
     def only_axis(self) -> Array | None:
@@ -40,12 +42,22 @@ class Sweep:
         vectors = self.turns.as_rotvec()
         axis: Array = np.linalg.eigh(vectors.T @ vectors)[1][:, -1]
         tipped = np.percentile(fitting.angles(self.turns.apply(axis), axis), 90)
-        return axis if tipped < np.radians(12.0) else None
+        return axis if self.has_gyro and tipped < np.radians(12.0) else None
 
 
-def _spread_by_direction(mag: Series, gyro: Series) -> Rows:
+def spread_by_heading(mag: Series, gyro: Series) -> Rows:
+    return _moving(mag, gyro, _MAX_ROWS)
+
+
+def _moving(mag: Series, gyro: Series, count: int) -> Rows:
+    if gyro.values.any():
+        return spread_by_turning(gyro, mag.times, count)
+    return np.arange(0, len(mag), 1 + len(mag) // count)
+
+
+def spread_by_direction(mag: Series, gyro: Series) -> Rows:
     """Pick samples evenly over the directions seen, since the rare ones decide the shape."""
-    rows = spread_by_turning(gyro, mag.times, 20 * _MAX_ROWS)
+    rows = _moving(mag, gyro, 20 * _MAX_ROWS)
     if len(rows) <= _MAX_ROWS:
         return rows
     centre, radius = round_about(mag.values[rows])

@@ -147,6 +147,17 @@ def test_swapped_magnetometer_axes_point_to_check(tmp_path):
     assert "quat_node check" in outcome.results["magnetometer"]["missing"]
 
 
+@pytest.mark.parametrize(
+    ("motion", "found"),
+    [(made.tumbled(), True), (made.waved(30, (0, 0, 300)), False), (still(), False)],
+)
+def test_without_a_gyro_only_a_whole_sphere_counts(tmp_path, motion, found):
+    sent = CHEAP.put_into(sense(motion, rate=30))
+    outcome = calibrate(tmp_path, replace(sent, gyro=0.0 * sent.gyro))
+    assert ("mag_bias" in outcome.parameters) == found
+    assert not found or iron_error(CHEAP, outcome) < 1.0
+
+
 def test_yaw_alone_levels_the_field_of_a_tilted_sensor(tmp_path):
     mount = made.Rotation.from_euler("xy", [25, -30], degrees=True)
     faults = Faults(hard_iron=CHEAP.hard_iron, mount=mount)
