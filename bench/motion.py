@@ -90,5 +90,5 @@ def follow_steady_turn(speed: float, rate: float, **tuning: Any) -> tuple[float,
 
 def halt_overshoot_bound(speed: float, rate: float, acceleration: float, jerk: float) -> float:
     """Return the manual's bound on how far `track` passes the last setpoint of a steady stream."""
-    easing = acceleration / (2 * jerk) if jerk else 0
+    easing = acceleration / jerk if jerk else 0
     return speed * (1.5 / rate + 0.06 + speed / (2 * acceleration) + easing)

@@ -2,6 +2,7 @@
 
 from enum import Enum, auto
 from math import dist, hypot, inf
+from typing import NamedTuple
 
 from quat_node._algebra import ZERO, Vec3, plus, scaled
 from quat_node.core._smoothing.cadence import STREAM_INTERVAL
@@ -27,6 +28,31 @@ class Verdict(Enum):
     UNSURE = auto()
 
 
+class _Course(NamedTuple):
+    """A setpoint, and the velocities with which the stream came to it."""
+
+    pose: Pose
+    time: float
+    rates: _Change = (ZERO, ZERO)
+
+    def misses(self, pose: Pose, now: float) -> tuple[float, float]:
+        """Return how far each part is from standing still or from going on, whichever is less."""
+        turn, move = (
+            min(hypot(*part), dist(part, scaled(rate, now - self.time)))
+            for part, rate in zip(_change(pose, self.pose), self.rates, strict=True)
+        )
+        return turn, move
+
+    def on_to(self, pose: Pose, now: float, memory: float = 0.05) -> "_Course":
+        """The velocities before count as much as `memory` seconds of the new ones."""
+        k = 1.0 / (now - self.time + memory)
+        turn, move = (
+            scaled(plus(part, rate, memory), k)
+            for part, rate in zip(_change(pose, self.pose), self.rates, strict=True)
+        )
+        return _Course(pose, now, (turn, move))
+
+
 class Outliers:
     """Each setpoint is judged as it comes, so a good one is never delayed."""
 
@@ -35,79 +61,64 @@ class Outliers:
         self.reset()
 
     def reset(self) -> None:
-        self._good: Pose | None = None
-        self._suspect: Pose | None = None
-        self._good_time = self._time = self._suspect_time = -inf
-        self._rates: _Change = (ZERO, ZERO)
+        # The newest good setpoint and the one before, in case the newest only just passed.
+        self._courses: list[_Course] = []
+        self._suspect: _Course | None = None
+        self._time = self._suspect_since = -inf
         self._count = 0
 
     def judge(self, pose: Pose, now: float) -> Verdict:
-        interval, gap = now - self._time, now - self._good_time
-        if self._good is None or not 0.0 <= interval <= STREAM_INTERVAL:
+        interval = now - self._time
+        if not abs(interval) <= STREAM_INTERVAL:
             self._begin(pose, now, 1)
             return Verdict.GOOD
-        self._time = now
-        change = _change(pose, self._good)
-        misses = _misses(change, self._rates, gap)
+        now = self._time = max(now, self._time)
         # Setpoints that arrive in a bunch were still sent apart.
         free = _SLACK + _SPEED * max(interval, 0.02)
-        off = self._off(misses, free + 0.5 * _ACCELERATION * gap * gap)
-        stays = False
-        if self._suspect is not None:
-            onward = _change(pose, self._suspect)
-            rates = _scaled(change, 1.0 / max(gap, 1e-3))
-            apart = self._off(_misses(onward, self._rates, interval), free)
-            stays = apart <= 1.0 and apart < self._off(misses, free)
+        suspect = self._suspect
+        apart = self._off(suspect, pose, free) if suspect else inf
+        for course in self._courses:
+            drift = 0.5 * _ACCELERATION * (now - course.time) ** 2
+            # As the course grows stale it allows more, but not what suits the suspect better.
+            if self._off(course, pose, free + drift) <= 1.0 and (
+                apart > 1.0 or self._off(course, pose, free) <= apart
+            ):
+                return self._follow(course, pose)
+        newest = self._courses[0]
+        if suspect and suspect.time == self._suspect_since:
             # Not a jump but a sudden, fast motion: it leads on from the last good setpoint.
-            if not stays and self._off(_misses(onward, rates, interval), free) <= 1.0 < apart:
-                off = off if gap > 2.5 * interval else 0.0
-        if off <= 1.0 and not stays:
-            self._follow(pose, change, misses, gap)
-            return Verdict.GOOD
+            onward = newest.on_to(suspect.pose, suspect.time, 1e-3)
+            if self._off(onward, pose, free) <= 1.0 < apart:
+                return self._follow(onward, pose)
         if self._count < _COURSE:
             self._begin(pose, now, 1)
             return Verdict.UNSURE
-        if self._suspect is None:
-            self._suspect_time = now
+        if suspect is None:
+            self._suspect_since = now
         # Among setpoints that never agree, it does not wait for ever either.
-        if now - self._suspect_time >= (LASTING if stays else 2.0 * LASTING):
-            self._begin(pose, now, _COURSE if stays else 1)
+        if now - self._suspect_since >= (LASTING if apart <= 1.0 else 2.0 * LASTING):
+            self._begin(pose, now, _COURSE if apart <= 1.0 else 1)
             return Verdict.GOOD
-        self._suspect = pose
+        self._suspect = _Course(pose, now, newest.rates)
         return Verdict.OUTLIER
 
-    def _off(self, misses: tuple[float, float], free: float) -> float:
+    def _off(self, course: _Course, pose: Pose, free: float) -> float:
         """Return the worse miss as a share of what is allowed."""
-        return max(m / (free + _MISSES * u) for m, u in zip(misses, self._usual, strict=True))
+        (turn, move), (a, b) = course.misses(pose, self._time), self._usual
+        return max(turn / (free + _MISSES * a), move / (free + _MISSES * b))
 
     def _begin(self, pose: Pose, now: float, count: int) -> None:
-        self.reset()
-        self._good, self._count = pose, count
-        self._good_time = self._time = now
+        self._courses, self._suspect = [_Course(pose, now)], None
+        self._time, self._count = now, count
 
-    def _follow(self, pose: Pose, change: _Change, misses: tuple[float, float], gap: float) -> None:
-        # The course's velocity is a mean over about a tenth of a second.
-        (turn, move), (turning, moving), k = change, self._rates, 1.0 / (gap + 0.05)
-        self._rates = _scaled((plus(turn, turning, 0.05), plus(move, moving, 0.05)), k)
-        a, b = self._usual
-        self._usual = (a + 0.1 * (misses[0] - a), b + 0.1 * (misses[1] - b))
-        self._good, self._good_time, self._suspect = pose, self._time, None
+    def _follow(self, course: _Course, pose: Pose) -> Verdict:
+        (turn, move), (a, b) = course.misses(pose, self._time), self._usual
+        self._usual = (a + 0.1 * (turn - a), b + 0.1 * (move - b))
+        self._courses, self._suspect = [course.on_to(pose, self._time), course], None
         self._count += 1
+        return Verdict.GOOD
 
 
 def _change(pose: Pose, earlier: Pose) -> _Change:
     move = Moving.difference(pose[1], earlier[1])
     return Turning.difference(pose[0], earlier[0]), scaled(move, RADIANS_PER_METRE)
-
-
-def _scaled(change: _Change, k: float) -> _Change:
-    return scaled(change[0], k), scaled(change[1], k)
-
-
-def _misses(change: _Change, rates: _Change, seconds: float) -> tuple[float, float]:
-    """Return how far each part is from standing still or from going on, whichever is nearer."""
-    turn, move = (
-        min(hypot(*part), dist(part, scaled(rate, seconds)))
-        for part, rate in zip(change, rates, strict=True)
-    )
-    return turn, move

@@ -18,8 +18,8 @@ from quat_node.core._smoothing.profile import (
 # A plan is good for this many seconds: a little over one sample at 30 Hz.
 HORIZON = 0.041
 # The times in which an error of position, and one of speed, are made up. Together they are a
-# spring of 12 rad/s with a damping ratio of 0.84.
-_CLOSING, _MATCHING = 0.14, 0.05
+# spring of 12 rad/s with a damping ratio of 0.8.
+_CLOSING, _MATCHING = 0.135, 0.05
 # The shares of the acceleration and jerk limits that it counts on; the rest is for corrections.
 _BRAKE, _EASE = 0.85, 0.45
 # The share of the point's acceleration that is copied, for it is known late; and the seconds in

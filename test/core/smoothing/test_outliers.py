@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pytest
@@ -28,13 +29,15 @@ def feed(mode, poses, reject=True):
 def test_case_63_flipped_poses_are_ignored(mode, sweep):
     for seed in sweep(range(30), 2):
         rng, stream = np.random.default_rng(seed), noisy.reaching(seed, seconds=20)
-        make = partial(noisy.Ours, mode=mode, reject_outliers=True)
-        clean = stream.run(make)
-        for index in 3 + np.flatnonzero(rng.random(len(stream.samples) - 3) < 0.1):
+        good = (rng.random(len(stream.times)) > 0.1) | (stream.times < 0.1) | (stream.times > 19.9)
+        rest = noisy.Stream(stream.times[good], list(compress(stream.samples, good)), stream.truth)
+        for index in np.flatnonzero(~good):
             axis = rng.normal(size=3) if seed % 2 else (1, 0, 0)
             flip = Quaternion.from_axis_angle(axis, math.radians(40))
             stream.samples[index] = flip * stream.samples[index]
-        assert stream.score(stream.run(make)).error < 1.2 * stream.score(clean).error, seed
+        outputs = stream.run(partial(noisy.Ours, mode=mode, reject_outliers=True))
+        as_if_unsent = rest.run(partial(noisy.Ours, mode=mode))
+        assert np.array_equal(outputs.as_quat(), as_if_unsent.as_quat()), seed
 
 
 @pytest.mark.parametrize("wrong", [(rpy(), (0, 0, 0)), (HERE[0], (0, 0, 0)), (rpy(), HERE[1])])
@@ -70,6 +73,11 @@ def test_a_sudden_fast_motion_loses_one_sample(mode):
     poses = [HERE] * 30 + [(rpy(10, 20, 30 + 15 * i), HERE[1]) for i in range(1, 9)]
     moving = [any(motion.angular_velocity) for motion in feed(mode, poses).motions]
     assert moving.index(True) == 31 * 3 + 1
+
+
+def test_an_outlier_that_only_just_passed_does_not_shut_good_samples_out(mode):
+    poses = [(rpy(yaw=degrees), HERE[1]) for degrees in [0] * 10 + [7.5] + [-1.5] * 8]
+    assert feed(mode, poses).motions == feed(mode, poses, reject=False).motions
 
 
 def test_a_wrong_first_pose_does_not_become_the_course(mode):
