@@ -24,7 +24,7 @@ from quat_node.tools._check.findings import Diagnosis, Finding
 from quat_node.tools._check.render import as_json
 
 ROOT = Path(__file__).parents[1]
-TOOLS = ("demo", "check", "process", "setup-tf")
+TOOLS = ("demo", "check", "calibrate", "process", "setup-tf")
 
 
 def callable_entries(name, function):
@@ -155,7 +155,17 @@ def test_help_needs_no_extra(command):
 
 @pytest.mark.parametrize(
     "command",
-    ["imu", "smooth", "compose", "rotate", "demo", "check a", "check --live a", "process a -o b"],
+    [
+        "imu",
+        "smooth",
+        "compose",
+        "rotate",
+        "demo",
+        "check a",
+        "check --live a",
+        "process a -o b",
+        "calibrate a -o b",
+    ],
 )
 def test_a_command_that_lacks_something_says_what_to_install(command):
     done = cli(*command.split(), hide=EXTRAS)

@@ -248,13 +248,3 @@ def pose_values(sample: PoseSample) -> Values:
 
 def vector_values(sample: VectorSample) -> Values:
     return sum(sample.vectors, ()) + (sample.covariance or ())
-
-
-def static_links(message: Any) -> list[PoseSample]:
-    """Read a TFMessage object, from rclpy or from rosbags."""
-    links = []
-    for link in message.transforms:
-        q, p = link.transform.rotation, link.transform.translation
-        frames = (link.header.frame_id, link.child_frame_id)
-        links.append(PoseSample(0, *frames, (q.w, q.x, q.y, q.z), (p.x, p.y, p.z)))
-    return links

@@ -102,7 +102,7 @@ class StreamNode(Node, Generic[S]):
         self._tune_tf()
         self._retune()
 
-    def _input_topics(self) -> tuple[Any, ...]:
+    def _input_topics(self) -> tuple[str, ...]:
         """Return each input's name in diagnostics."""
         return tuple(map(self._input_topic, self._settings.INPUTS))
 

@@ -84,7 +84,10 @@ class GravitySense:
             not (self._lasts and mean > _NOTHING)
             or (self._seen_free and not self._stays_at(1.0, 0.05))
         )
-        self.shows_tilt = self.present or (self._lasts and mean > _NOTHING and not self._seen_free)
+        scaled = self._lasts and mean > _NOTHING and not self._seen_free
+        # Any length but that of gravity in m/s^2 or in g must first show that it lasts.
+        credible = mean > 0.6 * gravity or 0.7 < mean < 1.5 or self._seconds >= _SHORTEST
+        self.shows_tilt = credible and (self.present or scaled)
 
     def problem(self, settings: ImuSettings) -> tuple[str, str] | None:
         mean, count, gravity = self.length.value, self.length.count, settings.gravity
@@ -95,7 +98,9 @@ class GravitySense:
             return None
         if self.shows_tilt and 0.8 < mean < 1.4 and settings.acceleration_unit != "g":
             # A motion can pass through this length, but does not stay there.
-            lasted = self._seconds == _LONGEST and self._lasting > 0.85 * mean
+            # A long bend does, but pulls sideways.
+            upright = abs(self._in_sensor[2]) > 0.3 * mean
+            lasted = self._seconds == _LONGEST and self._lasting > 0.85 * mean and upright
             proved = lasted or self._stays_at(1.0, 0.01)
             return ("acceleration_unit", f"{reads}; set acceleration_unit to g") if proved else None
         if not count:

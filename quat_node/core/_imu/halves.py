@@ -19,7 +19,7 @@ class Halves:
 
     def reset(self) -> None:
         self._switches = self._run = 0
-        self._was_gyro = False
+        self._was_gyro: bool | None = None
         self._held: tuple[Vec3, Mat3] | None = None
 
     def join(self, sample: ImuSample) -> ImuSample:
@@ -29,7 +29,11 @@ class Halves:
             self._switches = 0
             return sample
         self._run = self._run + 1 if is_gyro == self._was_gyro else 0
-        self._switches = 0 if self._run > _LONGEST_RUN else self._switches + (not self._run)
+        if self._run > _LONGEST_RUN:
+            self._switches = 0
+        elif not self._run:
+            # A living gyro beside no acceleration all but proves it.
+            self._switches += _SWITCHES - 1 if is_gyro and gyro != ZERO else 1
         self._was_gyro = is_gyro
         if not is_gyro:
             self._held = (acceleration, covariance)

@@ -102,6 +102,7 @@ def test_gyro_and_acceleration_in_separate_messages_are_joined(fusing, every, le
     assert angles(outputs[-1]) == approx((10, 0, 115), abs=0.6)
     assert outputs[-1].acceleration == approx(rpy(10).rotate_inverse((0, 0, G)), abs=0.1)
     assert len(outputs) == approx(1400, abs=8)
+    assert "gravity_free" not in pipeline.report.problems
     assert pipeline.report.problems["joined"].level == Level.INFO
 
 
