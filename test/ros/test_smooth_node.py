@@ -16,6 +16,7 @@ from transforms import link as tf_link
 from transforms import tf_message
 
 from bench.motion import derivatives, peak, turns
+from quat_node._formats import wire
 
 
 def attitude(message):
@@ -158,7 +159,7 @@ def test_a_suspended_node_goes_on_from_where_it_was(ros):
 def test_a_stalled_subscriber_does_not_stall_it(ros):
     source, outputs = (
         ros.publisher(PoseStamped, "/setpoint_in"),
-        ros.record(PoseStamped, "/setpoint_out"),
+        ros.record(PoseStamped, "/setpoint_out", raw=True),
     )
     node = ros.start("smooth", source, rate=500)
     reliable = {"qos_overrides./setpoint_out.subscription.reliability": "reliable"}
@@ -176,7 +177,8 @@ def test_a_stalled_subscriber_does_not_stall_it(ros):
         ros.more(outputs, 4000)
     finally:
         listener.process.send_signal(signal.SIGCONT)
-    assert np.diff([stamp_of(out) for out in outputs]).max() < ns(0.5)
+    read = wire.Reader(wire.POSE, "/setpoint_out").read
+    assert np.diff([read(out).stamp for out in outputs]).max() < ns(0.5)
 
 
 def test_track_keeps_the_limits_through_changes_and_rests_on_the_last_setpoint(fast_ros):

@@ -4,7 +4,7 @@ Near the point it is a damped spring with feed-forward, so noise asks for little
 Further off, the closing speed is one that can still be braked, so nothing swings.
 """
 
-from math import hypot, sqrt
+from math import dist, hypot, sqrt
 
 from quat_node._algebra import Vec3, plus
 from quat_node.core._smoothing.profile import (
@@ -43,10 +43,9 @@ def plan_chase(
 
     The plan suits being replaced after `seconds`, and must be replaced within `HORIZON`.
     """
-    (vx, vy, vz), (ax, ay, az) = velocity, acceleration = state
+    vx, vy, vz = state[0]
     (ex, ey, ez), (px, py, pz), (fx, fy, fz) = quarry
     speed, limit, jerk = limits
-    strength = hypot(ax, ay, az)
 
     # Judge by the middle of the plan.
     ahead, closing = 0.5 * seconds, _CLOSING / quickness
@@ -67,31 +66,33 @@ def plan_chase(
     copied /= max(1.0, copied * hypot(fx, fy, fz) / (_UNDO * jerk))
 
     dx, dy, dz = wx - vx, wy - vy, wz - vz
-    needed = hypot(dx, dy, dz)
-    k = (
-        min(1.0 / (_MATCHING / quickness + ahead), sqrt(2.0 * _EASE * jerk / needed))
-        if needed
-        else 0.0
-    )
+    k = 1.0 / (_MATCHING / quickness + ahead)
+    if needed := hypot(dx, dy, dz):
+        # No harder than the jerk limit can ease off again.
+        k = min(k, sqrt(2.0 * _EASE * jerk / needed))
     dx, dy, dz = k * dx + copied * fx, k * dy + copied * fy, k * dz + copied * fz
-    size = hypot(dx, dy, dz)
-    k = 1.0 / max(1.0, size / limit)
-    end, size = (k * dx, k * dy, k * dz), k * size
-    ramp = hypot(end[0] - ax, end[1] - ay, end[2] - az) / jerk
+    k = 1.0 / max(1.0, hypot(dx, dy, dz) / limit)
+    return _plan_push((k * dx, k * dy, k * dz), (wx, wy, wz), state, limits)
+
+
+def _plan_push(end: Vec3, cruise: Vec3, state: tuple[Vec3, Vec3], limits: Limits) -> list[Segment]:
+    """Take up the acceleration `end`; where that could break the speed limit, go to `cruise`."""
+    (velocity, acceleration), (speed, limit, jerk) = state, limits
+    ramp = dist(end, acceleration) / jerk
     if ramp < HORIZON:
         segments = [(ramp, end), (HORIZON - ramp, end)]
     else:
         segments = [(HORIZON, plus(acceleration, plus(end, acceleration, -1.0), HORIZON / ramp))]
 
-    strongest = max(strength, size)
+    strongest = max(hypot(*acceleration), hypot(*end))
     coast = 0.5 * strongest / jerk
-    clear = hypot(vx, vy, vz) + strongest * (HORIZON + coast) <= speed
+    clear = hypot(*velocity) + strongest * (HORIZON + coast) <= speed
     if clear or _keeps_speed(segments, velocity, acceleration, coast, speed):
         # Rounding may ask for an instant more.
         return [*segments, (1.0, segments[-1][1])]
-    if hypot(vx, vy, vz) <= speed and 0.0 < strongest < limit:
+    if hypot(*velocity) <= speed and 0.0 < strongest < limit:
         limits = Limits(speed, strongest, jerk)
-    return plan_cruise((wx, wy, wz), HORIZON, velocity, acceleration, limits)
+    return plan_cruise(cruise, HORIZON, velocity, acceleration, limits)
 
 
 def _keeps_speed(

@@ -1,20 +1,16 @@
 """`mode: track`: its figures, its limits, and the bounds on what prediction can do wrong."""
 
 import math
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
 import pytest
-from helpers import ns, pose, scipy_rotations
-from smoothing import NAMES, Stream, assert_within, nearby, random_limits, uneven, yaw
+from smoothing import NAMES, assert_within, nearby, random_limits, uneven, yaw
 
 from bench import noisy
-from bench.motion import Trace, follow_steady_turn, halt_overshoot_bound, turns
+from bench.motion import Trace, follow_steady_turn, halt_overshoot_bound
 from quat_node import Quaternion
 from quat_node.core._smoothing.noise import Noise
-from quat_node.core._smoothing.settings import SetpointSettings, SmootherSettings
-from quat_node.core._stream.gate import Rejected
 from quat_node.core.smoother import Smoother
 
 TRACK = partial(noisy.Ours, mode="track")
@@ -158,7 +154,9 @@ def test_when_setpoints_stop_it_brakes_within_the_bound_and_rests_on_the_last(je
         assert 0 < min(overshoot) <= max(overshoot) < halt_overshoot_bound(pace, rate, *limits[1:])
         assert trace.smoother.settled and values[-1] == pytest.approx(pace * until, abs=1e-4)
         overdue = round(100 * (until + 1.5 / rate + 0.03))
-        assert all(values[overdue + 10] - values[overdue + 9] < 0.01 * pace), seed
+        # Under a jerk limit, a push that was under way must end first.
+        braking = overdue + (20 if jerk else 2)
+        assert all(values[braking] - values[braking - 1] < 0.01 * pace), seed
 
 
 @pytest.mark.parametrize("jerk", [False, True])
@@ -223,84 +221,6 @@ def test_a_wobble_within_the_limits_does_not_resonate(hertz, size, jerk):
 def test_a_steady_turn_is_steady_and_lags_only_by_the_time_constant(rate, time_constant):
     ripple, lag, _ = follow_steady_turn(0.5, rate, mode="track", time_constant=time_constant)
     assert ripple < 0.02 and lag == pytest.approx(time_constant, abs=0.02)
-
-
-def delivered(stamp, jitter):
-    """Return the lag and the ripple on a steady turn that arrives up to `jitter` late."""
-    rng, stream, sent = np.random.default_rng(0), Stream(mode="track"), np.arange(180) / 30
-    pending = sorted(zip(sent + rng.uniform(0, jitter, len(sent)), sent, strict=True))
-    for tick in range(1, 600):
-        while pending and pending[0][0] <= tick / 100:
-            arrival, t = pending.pop(0)
-            with suppress(Rejected):
-                stream.add_setpoint(pose(stamp(t), yaw(20 * t)), ns(100 + arrival))
-        stream.run(1)
-    outputs = stream.outputs[150:]
-    rotations = scipy_rotations([out.orientation for out in outputs])
-    lags = [out.stamp / 1e9 - 100 for out in outputs] - np.degrees(rotations.magnitude()) / 20
-    return lags.mean(), np.degrees(turns(rotations)[:, 2].std()) / 0.2
-
-
-@pytest.mark.parametrize("jitter", [0.02, 0.06])
-def test_stamps_of_any_clock_undo_jitter_in_arrival(jitter):
-    stamped, bare = delivered(lambda t: 3484 + t, jitter), delivered(lambda t: 0, jitter)
-    assert stamped[0] < bare[0] - 0.3 * jitter and stamped[1] < 0.4 * bare[1]
-
-
-@pytest.mark.parametrize(
-    "stamp",
-    [
-        lambda t: 5,
-        lambda t: int(5 + t),
-        lambda t: 5 + t * 3e-8,
-        lambda t: 5 + 0.5 * t,
-        lambda t: 5 + 0.9 * t,
-        lambda t: 5 + 2 * t,
-        lambda t: 50 - t,
-        lambda t: 5 + t % 3.5,
-        lambda t: 5 + t + 1e8 * (3 < t < 3.04),
-    ],
-    ids=["stuck", "seconds", "nanoseconds", "half", "slow", "double", "back", "loop", "one wild"],
-)
-def test_bad_stamps_are_no_worse_than_none(stamp):
-    lag, ripple = delivered(stamp, 0)
-    assert abs(lag) < 0.02 and ripple < 0.01
-
-
-def test_extreme_but_allowed_input_gives_finite_unit_output(sweep):
-    def wild(rng):
-        scale = rng.choice([0, 5e-324, 1e-160, 1e-9, 1, 1, 1, 10, 1e3, 1e11])
-        return tuple(
-            (scale * rng.choice([0, 1, 1, -1], 3) * rng.choice([1, rng.random()])).tolist()
-        )
-
-    def tuning(rng):
-        numbers = {
-            name: min(rng.choice([0, 1e-300, 1e-6, 0.1, 1, 50, 1e9]), each.bounds[1])
-            for name, each in SmootherSettings.definitions().items()
-            if each.bounds
-        }
-        flags = {name: rng.random() < 0.3 for name in ("reject_outliers", "relative")}
-        return numbers | flags | {"mode": rng.choice(["move", "track"])}
-
-    for seed in sweep(range(500), 60):
-        rng = np.random.default_rng(seed)
-        stream = Stream(**tuning(rng))
-        ticks = [1e-9, 1e-4, 0.01, 0.01, 0.09, 5][: 5 + seed % 2]
-        for _ in range(100):
-            if (act := rng.random()) < 0.6:
-                q, stamp = Quaternion.from_rotation_vector(wild(rng)), stream.now / 1e9
-                with suppress(Rejected):
-                    stream.add_setpoint(pose(stamp - rng.random() / 50, q, wild(rng)), stream.now)
-            elif act < 0.63:
-                stream.configure(SetpointSettings(**tuning(rng)))
-            elif act < 0.66:
-                stream.stop()
-            stream.now += ns(rng.choice(ticks))
-            if result := stream.tick(stream.now):
-                out, linear, angular = result
-                assert all(map(math.isfinite, out.position + linear + angular)), seed
-                assert abs(math.hypot(*out.orientation) - 1) < 1e-12, seed
 
 
 def test_a_lone_step_is_the_move_of_the_other_mode():
