@@ -128,6 +128,7 @@ _VAGUE = {
     "orientation_disagrees": ("wxyz_order", "inverted_quaternion", "gyro_axes", "gyro_scale"),
     "gyro_scale": ("gyro_in_degrees",),
     "gyro_in_degrees": ("gyro_scale",),
+    "acceleration_scale": ("acceleration_in_g",),
     "mag_disturbed": ("mag_hard_iron",),
 }
 

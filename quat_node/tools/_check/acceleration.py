@@ -15,6 +15,7 @@ from quat_node.tools._check.geometry import (
     directions,
     known,
     lengths,
+    swing,
     windows,
 )
 from quat_node.tools._check.readings import world_means
@@ -58,8 +59,6 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
 
     reads = f"Gravity reads {words.number(strength)}, where it should be 9.81 m/s^2"
     ratio, unit, gain = strength / STANDARD_GRAVITY, 1.0, 1.0
-    # A steady bend adds up to a third; only what is calm for a second can be held to a tenth.
-    calm = (lengths(seconds.std(axis=1)) < 0.015 * strength).mean() > 0.05
     if strength < 0.7 * STANDARD_GRAVITY and _could_be_a_push(stream, seconds):
         remedy = "If the unit is g, set acceleration_unit to g. Otherwise keep gravity in."
         diagnosis.find("acceleration_scale", f"{reads}.", remedy)
@@ -74,7 +73,7 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
         diagnosis.find(
             "acceleration_in_g", f"{reads}: the unit is g.", remedy, acceleration_unit="g"
         )
-    elif not (0.9 if calm else 0.8) < ratio < (1.1 if calm and not _pulled(seconds) else 1.5):
+    elif not (0.9 < ratio < 1.1 if _is_only_gravity(stream, seconds) else 0.8 < ratio < 1.5):
         gain = 1.0 / next((s for s in _WRONG_SCALES if abs(ratio / s - 1.0) < 0.06), ratio)
         diagnosis.suggest(
             "acceleration_scale",
@@ -82,6 +81,11 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
             "Check the driver's range and scale settings, or set acceleration_matrix. "
             "`quat_node calibrate` measures it for each axis.",
             acceleration_matrix=words.values(gain * IDENTITY),
+        )
+    elif not 0.9 < ratio < 1.1:
+        diagnosis.undecided.append(
+            f"The acceleration's unit and scale: it reads {words.number(strength)}, which a "
+            f"vehicle's pull may explain. {words.REST}"
         )
     return replace(
         stream,
@@ -127,10 +131,18 @@ def _steady_value(values: Array) -> float | None:
     return float(middle) if high < 1.3 * low else None
 
 
-def _pulled(seconds: Array) -> bool:
-    """Tell whether one axis holds gravity's strength, as on a level vehicle that is pulled."""
-    largest = np.median(np.abs(seconds.mean(axis=1)).max(axis=1))
-    return bool(abs(largest / STANDARD_GRAVITY - 1.0) < 0.1)
+def _is_only_gravity(stream: Stream, seconds: Array) -> bool:
+    """A hard bend adds up to half. That ends, or turns the sensor, and never tilts it far."""
+    means = seconds.mean(axis=1)
+    low, high = np.percentile(lengths(seconds).mean(axis=1), (5, 95))
+    if high > 1.08 * low:
+        return False
+    # A level pull keeps them all in one plane, where tilts spread them over a sphere.
+    if np.linalg.eigvalsh(np.cov(means.T, ddof=0))[0] > (0.03 * low) ** 2:
+        return True
+    straight = stream.gyro is None or np.nanmedian(lengths(stream.gyro)) < 0.1
+    lasting = stream.acceleration is not None and len(stream.acceleration) > 8 * RATE
+    return bool(straight and lasting and swing(means)[0] < 3.0 * DEGREE)
 
 
 def _could_be_a_push(stream: Stream, seconds: Array) -> bool:
@@ -144,7 +156,12 @@ def _could_be_a_push(stream: Stream, seconds: Array) -> bool:
         return bool(min(x + y, w + z, y + z, w + x) < 0.15)
     if np.median(lengths(seconds.std(axis=1))) < _QUIET:
         return False
-    if stream.gyro is None or len(stream.gyro) < _LONGEST_PUSH * RATE:
+    if stream.gyro is None or not len(rows := windows(known(stream.gyro), RATE, 400)):
         return True
-    turn, push = np.nanmean(stream.gyro, axis=0), means.mean(axis=0)
-    return bool(lengths(push) < 0.9 or lengths(np.cross(turn, push)) > max(0.02, abs(turn @ push)))
+    # A vehicle turns about the vertical: that is along gravity, and across a push.
+    turns, push = stream.gyro[rows].mean(axis=1), means.mean(axis=0)
+    along, across = np.abs(turns @ push).mean(), lengths(np.cross(turns, push)).mean()
+    if np.std(turns @ push) > max(0.02, 2.0 * across):
+        return False
+    straight = lengths(push) > 0.9 and across < max(0.02, along)
+    return not (straight and len(stream.gyro) > _LONGEST_PUSH * RATE)

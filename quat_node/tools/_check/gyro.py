@@ -38,7 +38,10 @@ def check_by_orientation(stream: Stream, diagnosis: Diagnosis) -> Stream:
     # Some readings differ only by a map of the gyro's axes, and gravity tells those apart.
     reading = int((misfits + (0.0 if fit is None else 0.1 * fit.errors[:, 0])).argmin())
     gains, misfit = np.full(3, comparison.scale(reading)), misfits[reading]
-    if (general := comparison.matrix(reading)) and general[1] < min(0.2, 0.7 * misfit):
+    # Unless gravity bears it out, the orientation may be the one that is wrong.
+    vouched = fit is not None and fit.vouches_for(reading)
+    general = comparison.matrix(reading) if vouched else None
+    if general and general[1] < min(0.2, 0.7 * misfit):
         gains, misfit = lengths(general[0].T), general[1]
     if not (misfit < 0.5 and comparison.signal > 0.3 * DEGREE):
         return _check_steady_turn(stream, comparison, diagnosis)
@@ -54,7 +57,9 @@ def check_by_orientation(stream: Stream, diagnosis: Diagnosis) -> Stream:
     slack = 0.1 + misfit + 0.3 * (not timely) + DEGREE / comparison.signal
     if (np.abs(np.log(gains)) < min(slack, 0.4)).all() or (unit == DEGREE and not general):
         return stream.with_gyro(unit)
-    believable = timely and (fit is None or fit.possible[reading])
+    if not vouched:
+        gains = _nearest_ranges(gains)
+    believable = timely and (gains != 1.0).any() and (fit is None or fit.possible[reading])
     if not (believable and misfit < 0.3 and comparison.signal > 3.0 * DEGREE):
         return stream.with_gyro(unit) if unit == DEGREE else stream
     if np.ptp(gains) > 0.15 * gains.max():
@@ -62,8 +67,7 @@ def check_by_orientation(stream: Stream, diagnosis: Diagnosis) -> Stream:
             f"The gyro's x, y and z read {words.listing([words.number(1 / g, 2) for g in gains])} "
             "times the orientation's rate of turn"
         )
-    # Unless gravity bears it out, the orientation may be the one that is wrong.
-    proved = fit is not None and fit.vouches_for(reading) and misfit < 0.2
+    proved = vouched and misfit < 0.2
     return wrong_range(stream.with_gyro(unit), gains, f"{evidence}.", proved, diagnosis)
 
 
@@ -91,8 +95,8 @@ def wrong_range(
     stream: Stream, gains: Array, evidence: str, proved: bool, diagnosis: Diagnosis
 ) -> Stream:
     """Report the factors that each axis needs. Only powers of two are written."""
-    nearest = RANGES[np.abs(np.log(gains[:, None] / RANGES)).argmin(axis=1)]
-    is_range = bool((np.abs(np.log(gains / nearest)) < 0.08).all())
+    nearest = _nearest_ranges(gains)
+    is_range = bool(((np.abs(np.log(gains / nearest)) < 0.08) & np.isin(nearest, RANGES)).all())
     matrix = IDENTITY * (nearest if is_range else gains)
     remedy = "Correct the driver's gyro range, or set gyro_matrix. "
     if not (proved and is_range and _clocks_agree(stream)):
@@ -102,6 +106,12 @@ def wrong_range(
         report = diagnosis.find
     report("gyro_scale", evidence, remedy.strip(), gyro_matrix=words.values(matrix))
     return stream.with_gyro(matrix=matrix)
+
+
+def _nearest_ranges(gains: Array) -> Array:
+    """Return the powers of two that are within a quarter of the gains, else the gains."""
+    nearest = RANGES[np.abs(np.log(gains[:, None] / RANGES)).argmin(axis=1)]
+    return np.where(np.abs(np.log(gains / nearest)) < 0.25, nearest, gains)
 
 
 def wrong_axes(

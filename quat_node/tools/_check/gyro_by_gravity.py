@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from quat_node.batch import Array
+from quat_node.core._imu.settings import STANDARD_GRAVITY
 from quat_node.tools._check import gyro, words
 from quat_node.tools._check.findings import Diagnosis
 from quat_node.tools._check.geometry import AXIS_MAPS, DEGREE, IDENTITY, Mask, known, swing
@@ -20,7 +21,7 @@ from quat_node.tools._check.tracking import Tracker
 # gyros have twice that. Only a hand or a racing drone keeps up the brisk rate.
 _TOP_RANGE, _BRISK = 2000.0 * DEGREE, 10.0
 # Half the range of tilt that only a hand or an arm gives, about its first and second axis.
-_FAR, _ACROSS = 25.0 * DEGREE, 12.0 * DEGREE
+_FAR, _ACROSS = 25.0 * DEGREE, 18.0 * DEGREE
 # Nothing falls at a third of g for seconds on end.
 _FALLING = 0.67
 _SCALES = np.array([*gyro.RANGES[::-1], *(DEGREE * gyro.RANGES[5:0:-1]), 0.0])
@@ -47,6 +48,16 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
     if _only_degrees_fit(stream, speeds, fastest, impossible):
         gyro.in_degrees(_degrees_evidence(speeds, fastest), diagnosis)
         return stream.with_gyro(DEGREE)
+    if impossible[_RADIANS] and fastest < _TOP_RANGE:
+        mapped = _speeds(stream, tracker, AXIS_MAPS).min()
+        if mapped < min(0.6 * speeds[_RADIANS], 1.2 * speeds.min()):
+            diagnosis.find(
+                "gyro_axes",
+                f"As sent, the gyro loses track of gravity, by {_false_speed(speeds[_RADIANS])} "
+                f"within seconds; with axes mirrored or swapped, {_false_speed(mapped)} is left.",
+                f"Gyro and acceleration must share their axes. {words.TILT}",
+            )
+            impossible[:] = False
     return _left_open(stream, fastest, impossible, diagnosis)
 
 
@@ -117,11 +128,15 @@ def _speeds(stream: Stream, tracker: Tracker, matrices: Array) -> Array:
 
 
 def _degrees_evidence(speeds: Array, fastest: float) -> str:
-    as_radians, as_degrees = (words.number(speeds[i] * 9.81, 2) for i in (_RADIANS, _DEGREES))
     return (
         f"The gyro reaches {words.number(fastest)}. Read as rad/s it loses track of gravity, by "
-        f"{as_radians} m/s of false speed within seconds; read as deg/s, {as_degrees} m/s is left."
+        f"{_false_speed(speeds[_RADIANS])} within seconds; read as deg/s, "
+        f"{_false_speed(speeds[_DEGREES])} is left."
     )
+
+
+def _false_speed(speed: float) -> str:
+    return f"{words.number(speed * STANDARD_GRAVITY, 2)} m/s of speed"
 
 
 def _left_open(stream: Stream, fastest: float, impossible: Mask, diagnosis: Diagnosis) -> Stream:

@@ -13,8 +13,8 @@ _NEIGHBOURS = np.array([-7, -6, -5, -4, -3, -2, -1, 1, 2, 3, 4, 5, 6, 7])
 
 class Jumps(NamedTuple):
     spike_rows: Rows
-    spike_angles: Array
-    # The start and end time, and the angle, of each jump that lasts.
+    # A line for each: when it starts and ends, and its angle.
+    spikes: Array
     lasting: Array
 
 
@@ -32,15 +32,18 @@ def find(times: Array, wxyz: Array) -> Jumps:
     for start in large.tolist():
         if start <= done:
             continue
+        jump = (times[start], times[start + 1], steps[start])
         later = wxyz[start + 2 : start + 2 + SPIKE_SAMPLES]
         back = np.flatnonzero(_between(later, wxyz[start]) < 0.5 * steps[start])
         if len(back):
             done = start + 1 + int(back[0])
             rows += range(start + 1, done + 1)
-            spikes.append(steps[start])
+            spikes.append(jump)
         else:
-            lasting.append((times[start], times[start + 1], steps[start]))
-    return Jumps(np.array(rows, dtype=np.intp), np.array(spikes), np.reshape(lasting, (-1, 3)))
+            lasting.append(jump)
+    return Jumps(
+        np.array(rows, dtype=np.intp), *(np.reshape(each, (-1, 3)) for each in (spikes, lasting))
+    )
 
 
 def _between(a: Array, b: Array) -> Array:

@@ -84,8 +84,7 @@ def _check_field(stream: Stream, diagnosis: Diagnosis) -> bool:
     strength = float(np.median(lengths(field if offset is None else field - offset)))
     # In a frame of its own, only TF knows which axes are right.
     ours = sent.frame.strip("/") in ("", *(name.strip("/") for name in stream.recording.frames))
-    doubted = diagnosis.has("orientation_disagrees", "gyro_axes") and not stream.gyro_confirmed
-    misread = bool(maps and maps[0] and ours and stream.gyro_scaled and not doubted)
+    misread = bool(maps and maps[0] and ours and _trusts_gyro(stream, diagnosis))
     unit = _check_unit(strength, not misread, diagnosis)
     if misread and fit is not None:
         _report_axes(fit, maps, unit, diagnosis)
@@ -109,6 +108,18 @@ def _check_field(stream: Stream, diagnosis: Diagnosis) -> bool:
     if len(maps) != 2 or fit is None or fit.rank < 3 or (maps[0] and ours and not misread):
         diagnosis.undecided.append(f"The magnetometer's axes and hard iron. {words.TUMBLE}")
     return bool(ours and maps and not maps[0])
+
+
+def _trusts_gyro(stream: Stream, diagnosis: Diagnosis) -> bool:
+    """A mirrored gyro looks like a mirrored field, so something else must bear the gyro out."""
+    if stream.gyro_confirmed:
+        return True
+    if not (stream.turns and stream.gyro_scaled):
+        return False
+    plain = stream.turns[0]
+    rate = np.hypot(plain.signal, lengths(plain.seen_mean[0]))
+    agrees = np.hypot(plain.errors()[0, 0], plain.offset()) < 0.25 * rate
+    return bool(agrees) and not diagnosis.has("orientation_disagrees", "gyro_axes")
 
 
 def _explain(fit: Fit) -> tuple[list[int], Array | None]:

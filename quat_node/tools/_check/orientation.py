@@ -87,7 +87,7 @@ def _report_readings(stream: Stream, readings: list[int], diagnosis: Diagnosis) 
 def _check_lag(stream: Stream, fitting: Mask, diagnosis: Diagnosis) -> None:
     if fitting[0].any():
         return
-    lag = min((each for each in stream.turns[1:]), key=lambda each: each.errors().min()).lag
+    lag = min(stream.turns[1:], key=lambda each: each.errors().min()).lag
     diagnosis.find(
         "orientation_lag",
         f"The orientation {'lags' if lag > 0.0 else 'leads'} the gyro by "

@@ -15,6 +15,7 @@ from quat_node.tools._check.geometry import (
     AXIS_MAPS,
     RATE,
     Mask,
+    body_turns,
     known,
     lengths,
     matrices,
@@ -25,7 +26,7 @@ from quat_node.tools._check.geometry import (
 # Over seconds, few vehicles pull more than 0.7 g, and those keep 1 g upward meanwhile.
 _HARDEST_PULL = np.radians(35.0)
 # Nor does any gain more than this speed, in m/s, at one even push.
-_LONGEST_PUSH = 30.0
+_LONGEST_PUSH = 40.0
 CLOSE, OFF = np.radians(4.0), np.radians(10.0)
 # Of the acceleration within two seconds, in m/s^2: more than an engine, less than a road.
 CALM = 0.15
@@ -76,8 +77,8 @@ def world_means(wxyz: Array, acceleration: Array) -> Array:
 
 
 def fit_gravity(wxyz: Array, acceleration: Array) -> GravityFit | None:
-    moments, ups, sensed = _moments(wxyz, acceleration)
-    if not len(sensed):
+    moments, ups, calm = _moments(wxyz, acceleration)
+    if not len(calm):
         return None
     world = np.einsum("rwijk,mjk->rmwi", moments, AXIS_MAPS, optimize=True)
     vertical, size = world[..., 2], lengths(world)
@@ -91,11 +92,9 @@ def fit_gravity(wxyz: Array, acceleration: Array) -> GravityFit | None:
 
     # A push adds to gravity's length, where a wrong attitude takes from its upward part.
     leaning = np.abs(size[:, 0] / STANDARD_GRAVITY - 1.0) < np.abs(upward - 1.0)
-    calm = lengths(sensed.std(axis=1)) < CALM
     wrong = calm & leaning & (tilts[:, 0] > OFF)
-    # One sample at the start of each window stands for the time until the next.
-    seconds = known(acceleration).sum() / RATE / len(sensed)
-    speeds = (wrong * np.tan(np.minimum(tilts[:, 0], 1.5))).sum(axis=1) * STANDARD_GRAVITY * seconds
+    seconds = known(acceleration).sum() / RATE / len(calm)
+    speeds = lengths((wrong[..., None] * world[:, 0, :, :2]).sum(axis=1)) * seconds
     at_rest = wrong.sum(axis=1) > 0.8 * max(calm.sum(), 1)
     possible &= ~(at_rest & (speeds > _LONGEST_PUSH))
     best = error.argmin()
@@ -107,8 +106,8 @@ def fit_gravity(wxyz: Array, acceleration: Array) -> GravityFit | None:
     return GravityFit(possible, signs[:, 0, 0] < 0.0, errors, swings)
 
 
-def _moments(wxyz: Array, acceleration: Array) -> tuple[Array, Array, Array]:
-    """Return the windows' means of R[i, j] * f[k], the verticals, and the accelerations."""
+def _moments(wxyz: Array, acceleration: Array) -> tuple[Array, Array, Mask]:
+    """Return the windows' means of R[i, j] * f[k], the verticals, and which are at rest."""
     usable = known(wxyz) & known(acceleration)
     rows = windows(usable, 2 * RATE, 60)
     if not len(rows):
@@ -118,4 +117,6 @@ def _moments(wxyz: Array, acceleration: Array) -> tuple[Array, Array, Array]:
     turns = np.array([plain, plain.swapaxes(2, 3), shifted, shifted.swapaxes(2, 3)])
     flat = turns.reshape(4, *rows.shape, 9).swapaxes(2, 3)
     moments = (flat @ sensed).reshape(4, len(rows), 3, 3, 3) / rows.shape[1]
-    return moments, turns[:, :, ::8, 2].reshape(4, -1, 3), sensed
+    turned = lengths(body_turns(q[:, 0], q[:, -1]))
+    calm = (lengths(sensed.std(axis=1)) < CALM) & (turned < np.radians(1.0))
+    return moments, turns[:, :, ::8, 2].reshape(4, -1, 3), calm

@@ -22,15 +22,20 @@ from quat_node.tools._check.geometry import (
     directions,
     known,
     lengths,
+    matrices,
     windows,
 )
+from quat_node.tools._check.gyro import RANGES
 from quat_node.tools._check.placeholder import is_constant
-from quat_node.tools._check.readings import CALM
+from quat_node.tools._check.readings import CALM, READINGS
 from quat_node.tools._check.stream import Rest, Stream
+from quat_node.tools._check.turns import CORRECTIONS
 
 _MAX_BIAS = 0.5 * DEGREE
 _LEVEL = 5.0 * DEGREE
 _LEAST_DRIFT = 0.25 * DEGREE
+# A driver's filter may take a smooth turn of up to this rate for a bias, and hide it.
+_HIDDEN_TURN = 2.5 * DEGREE
 # A gyro in deg/s is noisier than this, but for those that cost as much as a car.
 _QUIET_IN_RADIANS = 0.01
 
@@ -50,37 +55,40 @@ def find(stream: Stream, _: Diagnosis) -> Stream:
     return replace(stream, rests=tuple(rests))
 
 
-def _turn(wxyz: Array | None, cells: slice) -> float | None:
-    """Return the orientation's rate of turn, which is the same however it is read."""
+def _turn(wxyz: Array | None, cells: slice) -> Array | None:
     if wxyz is None or is_constant(wxyz):
         return None
     q = wxyz[cells]
     steps = body_turns(q[: -RATE // 4], q[RATE // 4 :])
-    return float(4.0 * lengths(np.nanmean(steps, axis=0))) if known(steps).any() else None
+    return np.asarray(4.0 * np.nanmean(steps, axis=0)) if known(steps).any() else None
 
 
 def check_drift(stream: Stream, diagnosis: Diagnosis) -> Stream:
-    drifting = [each for each in stream.rests if _drifts(stream, each)]
-    if drifting:
-        rest = max(drifting, key=lambda each: each.reading.seconds)
+    drifts = [(each.reading.seconds, _drift(stream, each)) for each in stream.rests]
+    seconds, rate = max((each for each in drifts if each[1]), default=(0.0, 0.0))
+    if rate:
         diagnosis.find(
             "heading_drift",
-            f"The driver's heading drifts by {words.degrees(rest.turn or 0.0)} a second over "
-            f"{words.number(rest.reading.seconds, 2)} s in which the gyro shows no such turn.",
+            f"The driver's heading drifts by {words.degrees(rate)} a second over "
+            f"{words.number(seconds, 2)} s in which the gyro shows no such turn.",
             "Its filter has a wrong bias, or follows a disturbed compass. Start the sensor at "
             "rest, or set orientation_source to fusion, with use_velocity on a vehicle.",
         )
     return stream
 
 
-def _drifts(stream: Stream, rest: Rest) -> bool:
-    rate, sensed = rest.turn or 0.0, abs(rest.reading.vertical)
-    if rate < _LEAST_DRIFT or rate * rest.reading.seconds < 3.0 * DEGREE or sensed > 0.3 * rate:
-        return False
-    if not (rest.calm or stream.gyro_scaled) or rest.reading.is_bend():
-        return False
-    # A real turn, read through a wrong range, is a sixteenth of itself at least.
-    return stream.gyro_scaled or sensed < max(0.05 * rate, 0.3 * DEGREE)
+def _drift(stream: Stream, rest: Rest) -> float:
+    """Return how fast the heading turns while the gyro is quiet, or zero."""
+    reading = rest.reading
+    if rest.turn is None or reading.is_bend() or not (rest.calm or stream.gyro_scaled):
+        return 0.0
+    rate, sensed = abs(float(rest.turn @ reading.up)), abs(reading.vertical)
+    if rate < max(_LEAST_DRIFT, 3.0 * DEGREE / reading.seconds, 0.9 * hypot(*rest.turn)):
+        return 0.0
+    # A real turn, read through a wrong range, is a power of two less.
+    ranged = (np.abs(sensed / rate / RANGES - 1.0) < 0.15).any() and sensed > 5 * reading.gyro_error
+    quiet = stream.gyro_scaled or (sensed < max(0.05 * rate, _MAX_BIAS) and not ranged)
+    return rate if quiet and sensed < 0.3 * rate else 0.0
 
 
 def check_bias(stream: Stream, diagnosis: Diagnosis) -> Stream:
@@ -131,15 +139,26 @@ def _shows_bias(stream: Stream, rest: Rest) -> bool:
         return True
     if hypot(vertical, level) > MAX_BIAS or reading.is_bend():
         return False
-    if rest.turn is not None and rest.turn < 0.15 * DEGREE:
-        # A filter also hides a slow turn, by taking it for a bias.
-        return rest.calm or level > vertical
-    if not rest.calm:
-        return False
-    if rest.turn is not None and stream.gyro_scaled and rest.turn < min(0.15 * vertical, DEGREE):
-        return True
+    if rest.turn is not None:
+        turn = hypot(*rest.turn)
+        if turn < 0.15 * DEGREE and level > vertical:
+            return True
+        slower = turn < (min(0.15 * vertical, CORRECTIONS) if stream.gyro_scaled else 0.15 * DEGREE)
+        if slower and vertical > _HIDDEN_TURN:
+            return rest.calm
+        # Unless the driver merely adds up the bias, it knows of a turn.
+        if turn > CORRECTIONS and not 0.8 * vertical < turn < 1.2 * vertical:
+            return False
     # A bend's axis is within some 30 degrees of the acceleration; a bias points anywhere.
-    return level > 0.75 * vertical or (stream.tilted and stream.gyro_scaled)
+    unlike_a_bend = level > 0.75 * vertical and not _is_pulled(reading)
+    return rest.calm and (unlike_a_bend or (stream.tilted and stream.gyro_scaled))
+
+
+def _is_pulled(reading: Reading) -> bool:
+    """A level pull leaves g on the upward axis, where a tilt leaves it as the length."""
+    size, largest = hypot(*reading.acceleration), max(map(abs, reading.acceleration))
+    nearer = abs(largest - STANDARD_GRAVITY) < abs(size - STANDARD_GRAVITY)
+    return bool(nearer and largest < np.cos(_LEVEL) * size)
 
 
 def check_mount(stream: Stream, diagnosis: Diagnosis) -> Stream:
@@ -172,7 +191,7 @@ def check_mount(stream: Stream, diagnosis: Diagnosis) -> Stream:
 def _usual_up(stream: Stream) -> Array | None:
     """Return the vertical in the sensor's axes, if all rests or a level drive agree on it."""
     assert stream.acceleration is not None
-    if standing := [each.reading for each in stream.rests if each.calm and _stands(each.reading)]:
+    if standing := [each.reading for each in stream.rests if each.calm and _stands(stream, each)]:
         ups = np.array([each.up for each in standing])
         up = directions(np.average(ups, axis=0, weights=[each.seconds for each in standing]))
         return up if angles(ups, up).max() < _LEVEL else None
@@ -186,10 +205,17 @@ def _usual_up(stream: Stream) -> Array | None:
     return axis if steady else None
 
 
-def _stands(reading: Reading) -> bool:
-    """A level vehicle that brakes keeps g on z; a tilted one keeps g as the length."""
-    size, upward = np.linalg.norm(reading.acceleration), abs(reading.acceleration[2])
-    # Under 8 degrees the two differ by less than an accelerometer errs, but no push lasts.
-    pushed = abs(upward - STANDARD_GRAVITY) < abs(size - STANDARD_GRAVITY) and reading.seconds < 20
-    turning = abs(reading.vertical) > max(_MAX_BIAS, np.linalg.norm(reading.level) / 0.75)
-    return upward > np.cos(_LEVEL) * size or upward < 0.7 * size or not (pushed or turning)
+def _stands(stream: Stream, rest: Rest) -> bool:
+    """Tell a tilted sensor from one on a vehicle that brakes or corners smoothly."""
+    reading = rest.reading
+    if stream.wxyz is not None and known(q := stream.wxyz[rest.cells]).any():
+        ups = (np.nanmean(matrices(each.attitudes(q))[:, 2], axis=0) for each in READINGS)
+        tilts = [angles(up, np.array(reading.up)) for up in ups]
+        doubted = 1 if stream.attitude_confirmed else len(READINGS)
+        if min(min(each, np.pi - each) for each in tilts[:doubted]) > 0.6 * _LEVEL:
+            return False
+    turning = abs(reading.vertical) > max(_MAX_BIAS, hypot(*reading.level) / 0.75)
+    # No pull lasts in a straight line.
+    lasts = reading.seconds > 20.0 and hypot(*reading.gyro) < _MAX_BIAS
+    moving = turning or reading.is_bend() or (_is_pulled(reading) and not lasts)
+    return bool(max(map(abs, reading.up)) > np.cos(_LEVEL) or not moving)

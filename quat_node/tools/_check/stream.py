@@ -38,8 +38,8 @@ class Rest(NamedTuple):
     reading: Reading
     # Whether it shook no more than an idling engine does.
     calm: bool
-    # The orientation's rate of turn, if there is one that is alive.
-    turn: float | None
+    # The orientation's rate of turn in the sensor's axes, if there is one that is alive.
+    turn: Array | None
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,10 @@ class Comparison:
         steady = rate > max(_MOVING, 2.0 * self.signal)
         return float(lengths(self.gyro_mean) / rate) if steady else None
 
+    def offset(self) -> float:
+        """Return by how much the two mean rates differ, in the reading that fits best."""
+        return float(lengths(self.seen_mean[self.errors()[:, 0].argmin()] - self.gyro_mean))
+
     def with_gyro(self, matrix: Array) -> "Comparison":
         return replace(
             self,
@@ -149,8 +153,7 @@ def _lags(seen: Array, sensed: Array) -> list[float]:
         product = (spectrum(a) * spectrum(b).conj()).sum(axis=1)
         return np.asarray(np.fft.irfft(product, size)[lags] / (len(sensed) - np.abs(lags) / 2))
 
-    def peak(scores: Array, within: float) -> float:
-        index = int(np.where(np.abs(lags) <= within, scores, -np.inf).argmax())
+    def peak(scores: Array, index: int) -> float:
         before, at, after = np.pad(scores, 1, mode="edge")[index : index + 3]
         shift = np.nan_to_num(0.5 * (before - after) / (before - 2.0 * at + after))
         return float(lags[index] + np.clip(shift, -0.5, 0.5))
@@ -158,8 +161,14 @@ def _lags(seen: Array, sensed: Array) -> list[float]:
     if not (known(seen[0]) & known(sensed)).any():
         return []
     by_size = match(lengths(seen[0])[:, None], lengths(sensed)[:, None])
-    longer = {round(lag): lag for lag in (peak(by_size, most), peak(match(seen[0], sensed), most))}
-    return [peak(by_size, 2), *(lag for lag in longer.values() if abs(lag) >= LEAST_LAG * RATE)]
+    by_vector = match(seen[0], sensed)
+    # Motion that repeats has a peak for each beat.
+    tops = 1 + np.flatnonzero(np.diff(np.sign(np.diff(by_vector))) < 0.0)
+    tops = tops[by_vector[tops] > max(by_vector[most], 0.5 * by_vector.max())]
+    longer = [peak(by_vector, each) for each in sorted(tops, key=lambda each: abs(lags[each]))[:4]]
+    longer.append(peak(by_size, int(by_size.argmax())))
+    soon = peak(by_size, int(np.where(np.abs(lags) <= 2, by_size, -np.inf).argmax()))
+    return [soon, *{round(lag): lag for lag in longer if abs(lag) >= LEAST_LAG * RATE}.values()]
 
 
 def _comparison(seen: Array, sensed: Array, lag: float) -> Comparison | None:

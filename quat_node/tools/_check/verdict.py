@@ -27,7 +27,7 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
             diagnosis.undecided.append(
                 f"Whether each axis of the acceleration is right. {cause}{words.TILT}"
             )
-        if stream.turns and (offset := _offset(stream)) > 2.0 * CORRECTIONS:
+        if stream.turns and (offset := turns.closest(stream.turns).offset()) > 2.0 * CORRECTIONS:
             explained = diagnosis.has("gyro_bias", "heading_drift")
             judged &= explained
             if not explained:
@@ -37,9 +37,3 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
                 )
     diagnosis.judged = judged
     return stream
-
-
-def _offset(stream: Stream) -> float:
-    closest = turns.closest(stream.turns)
-    reading = closest.errors()[:, 0].argmin()
-    return float(np.linalg.norm(closest.seen_mean[reading] - closest.gyro_mean))

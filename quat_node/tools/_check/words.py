@@ -38,7 +38,8 @@ def duration(seconds: float) -> str:
 
 
 def degrees(radians: float) -> str:
-    return f"{number(math.degrees(radians), 2)} degrees"
+    text = number(math.degrees(radians), 2)
+    return f"{text} degree{'s' * (text != '1')}"
 
 
 def counted(count: int, noun: str) -> str:
