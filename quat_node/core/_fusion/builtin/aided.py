@@ -33,7 +33,7 @@ _BIAS_WALK = 5e-5
 # No velocity is better than this, in m/s and as a share of the speed; and the first guess.
 _NOISE, _NOISE_SHARE, _FIRST_NOISE = 0.012, 0.004, 0.15
 # Seconds by which a velocity may be smoothed or mistimed, which counts when it changes fast.
-_JITTER = 0.02
+_JITTER = 0.01
 # Seconds over which the noise is learned, and for which a shake goes on troubling a gyro.
 _NOISE_MEMORY, _RINGING = 5.0, 0.3
 # A reading is plainly wrong beyond this squared Mahalanobis distance and this many m/s.
@@ -41,7 +41,7 @@ _GATE, _PLAIN = 30.0, 0.2
 # Against a gyro that strays this much in a second, the sensors' small errors cannot be seen.
 _STRAYING = 0.03
 # And one that strays this much counts for nothing already.
-_LOST = 0.15
+_LOST = 0.3
 _TAKE_BACK_SECONDS = 1.5
 
 
@@ -52,7 +52,9 @@ class Aided:
         self.estimate.replace(VELOCITY, np.zeros(3), EYE * model.ANY_SPEED**2)
         # The variance that a second adds to the attitude.
         self.gyro_noise = 0.0
-        self._model = model.Model(_BIAS_WALK, _DEVIATIONS / _LASTING**0.5, speed_known=True)
+        self._model = model.Model(
+            _BIAS_WALK, _DEVIATIONS / _LASTING**0.5, _DEVIATIONS, speed_known=True
+        )
         size = len(self.estimate.mean)
         self._jacobian, self._share = np.zeros((3, size)), np.eye(size)
         self._share_of_errors = np.einsum("ii->i", self._share)[ACCELERATION_BIAS.start :]
@@ -61,6 +63,11 @@ class Aided:
         self._count = 0
         self._shake = self._time = 0.0
         self._past: deque[tuple[float, Estimate, Span, float]] = deque()
+
+    @property
+    def ready(self) -> bool:
+        """Tell whether it has had the readings and the time to find a tilt."""
+        return self._count > 2 and self._time > 1.0
 
     @property
     def delay(self) -> float:

@@ -13,7 +13,7 @@ from quat_node.core._fusion.builtin.verdict import UNEXPLAINED, Verdict
 from quat_node.core._fusion.builtin.witness import Witness
 
 # Seconds without a velocity, or three of its intervals, until it has stopped.
-_SILENCE = 1.0
+_SILENCE = 1.5
 # Seconds of disagreement until it is no outlier, and until the aided estimate is given up: it
 # bridges a slip only if the velocity has been seen to be right.
 _OUTLIER, _GIVE_UP, _GIVE_UP_UNPROVEN = 0.3, 6.0, 1.0
@@ -41,11 +41,12 @@ class Aiding:
     def proven(self) -> bool:
         return self._verdict.proven
 
-    def restart(self) -> None:
+    def restart(self, now: float) -> None:
         """The attitude was wrong, so the velocity may not have been."""
         self.aided, self._believed_from, self._disagrees = None, -inf, False
         self._witness.forget()
         self._verdict.reopen()
+        self.in_use, self._heard = False, now
 
     def replace_bias(self, bias: Array, covariance: Array) -> None:
         if self.aided:
@@ -76,9 +77,10 @@ class Aiding:
             if not bridged and self._witness.hear(now, reading, to_level):
                 self._cross_examine(now, reading, unaided, to_level, bias_guessed)
         silent = now - self._heard > max(_SILENCE, 3.0 * self._interval)
-        if self.aided and silent and tilt_variance(self.aided.estimate) > tilt_variance(unaided):
-            self.aided = None
-        believed = self.aided if now >= self._believed_from else None
+        ready = self.aided if self.aided and self.aided.ready else None
+        if ready and silent and tilt_variance(ready.estimate) > tilt_variance(unaided):
+            self.aided = ready = None
+        believed = ready if now >= self._believed_from else None
         if silent:
             reason = self.velocities.refusal or f"none has come for {now - self._heard:.0f} s"
         else:
@@ -94,7 +96,11 @@ class Aiding:
                 self._give_up(now)
                 return
             self.aided, self._disagrees = Aided(unaided), False
-        if self.aided.correct(reading, span):
+        agrees = self.aided.correct(reading, span)
+        if not self.aided.estimate.sound:
+            self._give_up(now)
+            return
+        if agrees:
             if self._disagrees:
                 self._witness.forget()
             self._agreed, self._disagrees, self._scatter = now, False, self.aided.scatter

@@ -22,7 +22,8 @@ def blended(estimate: Estimate) -> Estimate:
     spread = shared[GYRO_BIAS] + _NARROWING * EYE
     weight = inverse(spread)
     log_odds = _LOG_ODDS_OF_WIDE + 0.5 * (
-        float(bias.dot(weight).dot(bias)) + log(determinant(spread) / (WIDE**2 + _NARROWING) ** 3)
+        float(bias.dot(weight).dot(bias))
+        + log(max(determinant(spread), _NARROWING**3) / (WIDE**2 + _NARROWING) ** 3)
     )
     narrow = 1.0 / (1.0 + exp(min(log_odds, 50.0)))
     gain = shared.dot(weight)

@@ -1,11 +1,12 @@
 """Turns an estimate's covariance into the one that is published for roll and pitch."""
 
 from math import radians
+from typing import NamedTuple
 
 from quat_node._algebra import Quat, Vec3, congruent, to_matrix, vector_angle
-from quat_node.core._fusion.builtin.liveliness import Liveliness
 from quat_node.core._fusion.builtin.state import UP, Array, Estimate
 from quat_node.core._fusion.builtin.strapdown import Span
+from quat_node.core._fusion.builtin.unaided import Unaided
 
 # What no estimate sees: an accelerometer's scale, and how square it sits in its case.
 _FLOOR = radians(0.25)
@@ -13,47 +14,53 @@ _FLOOR = radians(0.25)
 _UNAIDED_SHARE = 0.5
 # A lasting level force is the motion's or an error of the tilt, and nothing tells which. A share
 # of its lean is claimed, beyond what a hand's motion leaves: more if no rest has shown the level,
-# and all of it while the gyro is shaken by well over _SHAKEN rad/s.
-_RESTED_SHARE, _UNRESTED_SHARE, _USUAL_LEAN, _SHAKEN = 0.3, 0.55, radians(1.5), 0.15
-_MEMORY = 4.0
-# The share of the way to the unaided estimate that is claimed until a velocity is proven right.
-_UNPROVEN_SHARE = 0.3
+# and all of it while the gyro is shaken.
+_RESTED_SHARE, _UNRESTED_SHARE, _USUAL_LEAN = 0.3, 0.55, radians(1.5)
+_LEAN_RISES, _LEAN_FALLS = 1.0, 4.0
+# The share of the way to the unaided estimate that is claimed, once a velocity that leads
+# elsewhere has gone this long without being proven right.
+_UNPROVEN_SHARE, _UNPROVEN_SECONDS = 0.4, 30.0
+
+
+class Widening(NamedTuple):
+    """A factor for an estimate's covariance, and a variance to add to the tilt's."""
+
+    factor: float
+    extra: float
 
 
 class Claim:
     def __init__(self) -> None:
-        self._lean_square = self._shake = 0.0
+        self._lean_square = self._apart_square = 0.0
 
-    def unaided(
-        self, estimate: Estimate, span: Span, liveliness: Liveliness, rested: bool
-    ) -> tuple[float, float]:
-        """Return a factor for the estimate's covariance, and a variance to add to the tilt's."""
-        k = min(span.seconds / _MEMORY, 1.0)
+    def unaided(self, estimate: Estimate, source: Unaided, span: Span, rested: bool) -> Widening:
+        liveliness = source.liveliness
         square = _squared_angle(liveliness.force, estimate.mean[UP]) if liveliness.settled else 0.0
-        rising = square > self._lean_square
-        self._lean_square += (square - self._lean_square) * (
-            min(span.seconds, 1.0) if rising else k
-        )
-        self._shake += k * (min(span.shake, 1.0) - self._shake)
+        memory = _LEAN_RISES if square > self._lean_square else _LEAN_FALLS
+        self._lean_square += (square - self._lean_square) * min(span.seconds / memory, 1.0)
         share = (_RESTED_SHARE if rested else _UNRESTED_SHARE) ** 2
-        share += (1.0 - share) * self._shake / (self._shake + _SHAKEN**2)
-        lean_square = max(self._lean_square - _USUAL_LEAN**2, 0.0)
-        return _UNAIDED_SHARE, share * lean_square
+        share += (1.0 - share) * source.shaken
+        return Widening(_UNAIDED_SHARE, share * max(self._lean_square - _USUAL_LEAN**2, 0.0))
+
+    def aided(self, estimate: Estimate, unaided: Estimate, span: Span, proven: bool) -> Widening:
+        square = _squared_angle(estimate.mean[UP], unaided.mean[UP])
+        self._apart_square += (square - self._apart_square) * min(
+            span.seconds / _UNPROVEN_SECONDS, 1.0
+        )
+        if proven:
+            self._apart_square = 0.0
+        return Widening(1.0, _UNPROVEN_SHARE**2 * self._apart_square)
 
 
-def unproven(aided: Estimate, unaided: Estimate) -> float:
-    """Return the variance to add to the tilt's while the velocity may yet be wrong."""
-    return _UNPROVEN_SHARE**2 * _squared_angle(aided.mean[UP], unaided.mean[UP])
-
-
-def about(q_world_gyro: Quat, estimate: Estimate, factor: float, extra: float) -> Vec3:
-    """Return xx, xy and yy about the world's axes."""
+def about(q_world_gyro: Quat, estimate: Estimate, widening: Widening, turn_square: float) -> Vec3:
+    """Return xx, xy and yy about the world's axes. `turn_square` is that of one sample's turn."""
     of_up = tuple(estimate.covariance[UP, UP].ravel().tolist())
     xx, xy, _, _, yy = congruent(to_matrix(q_world_gyro), of_up)[:5]
     up = estimate.mean[UP]
     # No tilt is more than a radian in doubt, even with no force at all.
-    k = factor / max(float(up.dot(up)), xx + yy)
-    extra = 0.5 * extra + _FLOOR**2
+    k = widening.factor / max(float(up.dot(up)), xx + yy)
+    # A rate may have been sampled anywhere in its step, and about any of three axes.
+    extra = 0.5 * widening.extra + _FLOOR**2 + turn_square / 36.0
     return k * yy + extra, -k * xy, k * xx + extra
 
 

@@ -29,15 +29,18 @@ from quat_node.core._fusion.builtin.magnetic import MagneticHeading
 from quat_node.core._fusion.builtin.state import EYE, GYRO_BIAS, UP, Estimate, tilt_variance
 from quat_node.core._fusion.builtin.strapdown import Span, Strapdown
 from quat_node.core._fusion.builtin.unaided import Unaided
+from quat_node.core._imu.rest import BLOCK_SECONDS
 from quat_node.core._stream.samples import diagonal
 
 # Seconds between corrections. With a velocity they are fewer where the gyro would stray further
 # than _STRAY meanwhile; but a fast stream has no time to spare, so at 1 kHz they stay the longest.
-_LONGEST_SPAN, _SHORTEST_SPAN, _SPAN_TIMES_PERIOD = 0.25, 0.035, 2.5e-4
+# Those end with the rest detector's blocks, so that one sample in 250 bears both costs.
+_LONGEST_SPAN, _SHORTEST_SPAN, _SPAN_TIMES_PERIOD = BLOCK_SECONDS, 0.03, 2.5e-4
 _STRAY = radians(0.1)
 _RESTED_TILT = radians(0.3)
 # A rest gives the bias anew within this many seconds, while it lasts.
 _REST_LASTS = 0.4
+_KNOWS_NOTHING = diagonal(0.5, 0.5, pi**2)
 _VERTICAL = (0.0, 0.0, 1.0)
 
 
@@ -52,8 +55,9 @@ class BuiltinFilter:
         self._heading, self._claim = MagneticHeading(), claim.Claim()
         # The level frame has the true vertical, and the heading that the gyro gives.
         self._q_level_gyro = self._q_world_gyro = IDENTITY
-        self._covariance = diagonal(0.5, 0.5, pi**2)
+        self._covariance = _KNOWS_NOTHING
         self._bias_guessed = self._learns = True
+        self._given_bias = self._up = ZERO
         self._levelled = False
         self._due = self._rested_at = -inf
 
@@ -62,9 +66,12 @@ class BuiltinFilter:
 
     def step(self, gyro: Vec3, acceleration: Vec3, seconds: float) -> None:
         strapdown = self._strapdown
+        if acceleration == ZERO:
+            # A driver's dropout, or a fall: neither says where up is.
+            acceleration = rotate(conjugate(strapdown.q_gyro_sensor), self._up)
         if seconds > 0.0:
             strapdown.step(gyro, acceleration, seconds)
-        if strapdown.time < self._due:
+        if strapdown.time + 0.5 * seconds < self._due:
             return
         if self._levelled:
             self._correct(strapdown.close_span())
@@ -139,7 +146,7 @@ class BuiltinFilter:
         return self._aiding.problem if self._aiding else ""
 
     def _replace_bias(self, bias: Vec3, stddev: float, open_part: Vec3) -> None:
-        self._strapdown.bias = bias
+        self._strapdown.bias = self._given_bias = bias
         mean = np.array(bias, dtype=float)
         covariance = (EYE * stddev**2 + np.outer(open_part, open_part)) * self._learns
         self._unaided.estimate.replace(GYRO_BIAS, mean, covariance)
@@ -150,8 +157,9 @@ class BuiltinFilter:
     def _start_from(self, up: Vec3, stddev: float | None) -> None:
         self._unaided.restart(np.array(up), stddev)
         if self._aiding:
-            self._aiding.restart()
+            self._aiding.restart(self._strapdown.time)
         self._heading.lose()
+        self._claim = claim.Claim()
         self._lift(up)
         self._turn_north()
 
@@ -166,22 +174,31 @@ class BuiltinFilter:
             shortest = max(_SHORTEST_SPAN, _SPAN_TIMES_PERIOD / self.period)
             seconds = min(max(_STRAY**2 / (aiding.gyro_noise + 1e-12), shortest), seconds)
         self._due = strapdown.time + seconds
-        is_aided = estimate is not unaided.estimate
-        if self._bias_guessed:
-            estimate = bias_prior.blended(estimate)
-        heading_variance = self._follow(estimate, span)
-        if aiding and is_aided:
-            factor, extra = (
-                1.0,
-                0.0 if aiding.proven else claim.unproven(estimate, unaided.estimate),
-            )
+        self._publish(estimate, span)
+        if unaided.lost:
+            self._recover(span)
+
+    def _publish(self, estimate: Estimate, span: Span) -> None:
+        unaided, aiding = self._unaided, self._aiding
+        shown = bias_prior.blended(estimate) if self._bias_guessed else estimate
+        heading_variance = self._follow(shown, span)
+        if aiding and estimate is not unaided.estimate:
+            widening = self._claim.aided(shown, unaided.estimate, span, aiding.proven)
         else:
-            rested = self._rested_at > -inf
-            factor, extra = self._claim.unaided(estimate, span, unaided.liveliness, rested)
-        # A rate may have been sampled anywhere in its step.
-        extra += span.spin * self.period**2 / 18.0
-        xx, xy, yy = claim.about(self._q_world_gyro, estimate, factor, extra)
+            widening = self._claim.unaided(shown, unaided, span, self._rested_at > -inf)
+        xx, xy, yy = claim.about(self._q_world_gyro, shown, widening, span.spin * self.period**2)
         self._covariance = (xx, xy, 0.0, xy, yy, 0.0, 0.0, 0.0, heading_variance)
+
+    def _recover(self, span: Span) -> None:
+        """Start the unaided estimate over: what it has learned of the sensor is suspect too."""
+        self._unaided = Unaided()
+        covariance = EYE * (bias_prior.WIDE**2 * self._learns)
+        self._unaided.estimate.replace(GYRO_BIAS, np.array(self._given_bias), covariance)
+        if not self.aided():
+            self._strapdown.bias = self._given_bias
+            x, y, z = span.gained.tolist()
+            self._start_from((x, y, z), None)
+            self._covariance = _KNOWS_NOTHING
 
     def _follow(self, estimate: Estimate, span: Span) -> float:
         """Move the frames and the bias to an estimate. Return the heading's variance."""
@@ -205,6 +222,7 @@ class BuiltinFilter:
 
     def _lift(self, up: Vec3) -> None:
         """Tilt the level frame, by the smallest turn that makes `up` its vertical."""
+        self._up = up
         x, y, z = rotate(self._q_level_gyro, up)
         if size := hypot(x, y, z):
             turn = (size + z, y, -x, 0.0) if size + z > 1e-12 * size else (0.0, 1.0, 0.0, 0.0)

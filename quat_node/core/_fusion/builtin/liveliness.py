@@ -18,6 +18,10 @@ _BANDWIDTH = 0.4
 _LASTING, _MEMORY = 1.5, 10.0
 # Until it is measured, the velocity is about half a metre a second; that guess weighs as 3 s.
 _FIRST_SQUARE, _FIRST_SECONDS = 0.3, 3.0
+# More comes from a blow or a bad reading, and would take minutes to forget.
+_MOST_SQUARE = 15.0**2
+# A jerk that lasts about a second, in s^4; for how long a parabola can hide one; and its memory.
+_JERK_TO_SQUARE, _HIDING, _HIDDEN_MEMORY = 2.0, 6.0, 5.0
 
 
 class Liveliness:
@@ -26,8 +30,10 @@ class Liveliness:
         self.square = self.lasting_square = _FIRST_SQUARE
         # The accelerometer's reading over the last seconds, in the gyro frame.
         self.force: Array = np.zeros(3)
-        self._jerk = self._missed = self._lasting = self._bias = self.force
-        self._time = 0.0
+        self._jerk = self._missed = self._lasting = self._bias = self._mean_gyro = self.force
+        # And the square that the parabola may still be hiding.
+        self.hidden_square = 0.0
+        self._time = self._sway = 0.0
 
     @property
     def settled(self) -> bool:
@@ -37,6 +43,7 @@ class Liveliness:
         seconds = span.seconds
         if not self._time:
             self.force, self._bias, self._time = span.gained / seconds, span.bias, seconds
+            self._mean_gyro = span.gyro
             return
         self._time += seconds
         # Another bias turns the gyro frame at another rate.
@@ -47,9 +54,24 @@ class Liveliness:
         self._jerk, self._bias = jerk + to_jerk * missed, span.bias
         self._missed = (1.0 - to_velocity) * missed
         self._lasting = self._missed + (self._lasting - self._missed) * exp(-seconds / _LASTING)
+        self.hidden_square *= exp(-seconds / _HIDDEN_MEMORY)
+        if self._time < _HIDING:
+            self._suspect(span)
         k = 1.0 - exp(-seconds / min(_MEMORY, self._time + _FIRST_SECONDS))
-        self.square += k * (float(missed.dot(self._missed)) - self.square)
-        self.lasting_square += k * (float(self._lasting.dot(self._lasting)) - self.lasting_square)
+        self.square += k * (min(float(missed.dot(self._missed)), _MOST_SQUARE) - self.square)
+        self.lasting_square += k * (
+            min(float(self._lasting.dot(self._lasting)), _MOST_SQUARE) - self.lasting_square
+        )
+
+    def _suspect(self, span: Span) -> None:
+        """At first, a multirotor's lean looks just like a gyro's bias, except that it varies."""
+        weight, change = span.seconds / self._time, span.gyro - self._mean_gyro
+        self._mean_gyro = self._mean_gyro + change * weight
+        sway = skew(self.force.dot(span.axes)).dot(change)
+        self._sway += (float(sway.dot(sway)) - self._sway) * weight
+        if self._time > 1.0:
+            jerk = min(self._sway, float(self._jerk.dot(self._jerk)))
+            self.hidden_square = max(self.hidden_square, min(_JERK_TO_SQUARE * jerk, _MOST_SQUARE))
 
 
 def _gains(time: float, seconds: float) -> tuple[float, float, float]:

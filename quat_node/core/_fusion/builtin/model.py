@@ -1,5 +1,7 @@
 """How the shared states move on over a span, and what an unknown MEMS sensor may be like."""
 
+from math import inf, radians
+
 import numpy as np
 
 from quat_node.core._fusion.builtin.bias_prior import WIDE
@@ -33,6 +35,7 @@ _GRAVITY_WALK, _ACCELERATION_NOISE, _ACCELERATION_BIAS_WALK, _GYRO_MATRIX_WALK =
 _GYRO_NOISE, _TURNING_NOISE, _UNLEARNED_NOISE = 2e-4, 5e-4, 2e-3
 # Roughness understates a blow, which also clips and falls between the samples.
 _BLOW = 2.0
+_WANDERED_BIAS = radians(0.5)
 _SIZES = (3, 3, 3, 3, 9)
 
 
@@ -57,7 +60,9 @@ def drift(estimate: Estimate, span: Span) -> Array:
 
 
 class Model:
-    def __init__(self, bias_walk: float, own_walks: Array, speed_known: bool) -> None:
+    def __init__(
+        self, bias_walk: float, own_walks: Array, own_limits: Array, speed_known: bool
+    ) -> None:
         """The walks are deviations that a second adds. A speed that is a guess steers no bias."""
         shared = (
             _GRAVITY_WALK,
@@ -68,6 +73,9 @@ class Model:
         )
         # Variances, which the owner may change.
         self.walks = np.concatenate((np.repeat(shared, _SIZES), own_walks)) ** 2
+        # What is never observed still does not wander off for good.
+        limits = (inf, inf, _WANDERED_BIAS, 2.0 * _ACCELERATION_BIAS, _GYRO_MATRIX)
+        self._limits = np.concatenate((np.repeat(limits, _SIZES), own_limits)) ** 2
         self._bias_walk, self._speed_known = bias_walk, speed_known
         self._transition = np.eye(len(self.walks))
 
@@ -96,5 +104,6 @@ class Model:
         gyro_noise += _TURNING_NOISE**2 * span.spin
         covariance[vectors, vectors] += lever.dot(lever.T) * (gyro_noise * seconds)
         covariance[VELOCITY, VELOCITY] += span.acceleration_roughness * (_BLOW * seconds)
-        covariance.ravel()[:: len(mean) + 1] += self.walks * seconds
+        variances = covariance.ravel()[:: len(mean) + 1]
+        variances += self.walks * (seconds * (variances < self._limits))
         estimate.mean, estimate.covariance = moved, covariance

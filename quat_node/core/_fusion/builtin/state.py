@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import hypot
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,6 +19,8 @@ GYRO_MATRIX = slice(12, 21)
 SHARED = 21
 
 EYE = np.eye(3)
+# No gyro is off by this many rad/s.
+_NO_BIAS = 1.0
 
 
 class Estimate:
@@ -26,6 +30,12 @@ class Estimate:
 
     def __init__(self, mean: Array, covariance: Array) -> None:
         self.mean, self.covariance = mean, covariance
+
+    @property
+    def sound(self) -> bool:
+        """Tell whether it is still usable, which minutes of wild readings can end."""
+        x, y, z = self.mean[GYRO_BIAS].tolist()
+        return bool(self.covariance.diagonal().min() >= 0.0) and hypot(x, y, z) < _NO_BIAS
 
     def copy(self) -> Estimate:
         return Estimate(self.mean, self.covariance)
@@ -51,7 +61,7 @@ def tilt_variance(estimate: Estimate) -> float:
     """Return the sum of the variances of roll and pitch."""
     up, covariance = estimate.mean[UP], estimate.covariance[UP, UP]
     square = float(up.dot(up)) + 1e-12
-    return min(float(covariance.trace() - up.dot(covariance).dot(up) / square) / square, 1.0)
+    return min(abs(float(covariance.trace() - up.dot(covariance).dot(up) / square)) / square, 1.0)
 
 
 def skew(vector: Array) -> Array:
@@ -65,7 +75,9 @@ def inverse(matrix: Array) -> Array:
     (a, b, c), (_, d, e), (_, _, f) = matrix.tolist()
     xx, xy, xz = d * f - e * e, c * e - b * f, b * e - c * d
     yy, yz, zz = a * f - c * c, b * c - a * e, a * d - b * b
-    k = 1.0 / (a * xx + b * xy + c * xz)
+    size = a * xx + b * xy + c * xz
+    # Wild readings can round it to a singular one; zero then ignores the measurement.
+    k = 1.0 / size if size > 0.0 else 0.0
     xy, xz, yz = k * xy, k * xz, k * yz
     return np.array((k * xx, xy, xz, xy, k * yy, yz, xz, yz, k * zz)).reshape(3, 3)
 

@@ -47,6 +47,8 @@ class Span(NamedTuple):
     bias: Array
     # The gyro frame's turn for each element of an error in the gyro's matrix.
     turned: Array
+    # The gyro's mean reading.
+    gyro: Array
     # The mean square of the rate, and of its departure from the recent mean.
     spin: float
     shake: float
@@ -64,6 +66,7 @@ class Strapdown:
 
     def restart(self, gyro: Vec3, acceleration: Vec3) -> None:
         """Forget the samples before this one."""
+        self.started = self.time
         # Two rows lead each span, for its differences.
         self._rows = array("d", (self.time, *self.q_gyro_sensor, *gyro, *acceleration) * 2)
         self._times, self._history = np.empty(0), np.empty((0, 15))
@@ -116,6 +119,7 @@ class Strapdown:
             steps.dot(gained - 0.5 * gains),
             bias,
             turned.T.dot(rates).reshape(3, 9),
+            mean,
             float(np.vdot(rates, rates)) / len(steps),
             float(np.vdot(shakes, shakes)) / len(steps),
             sum(rough[:3].tolist()) / 3.0,

@@ -4,7 +4,7 @@ The velocity is measured as zero, give or take the body's liveliness. A cruise i
 besides: a velocity that is steady in the sensor's axes, as a vehicle's is round a bend.
 """
 
-from math import hypot
+from math import hypot, radians
 
 import numpy as np
 
@@ -31,13 +31,21 @@ _CALMEST, _SECONDS = 0.06, 0.1
 _BIAS_WALK, _ROUGHNESS = 2e-4, 2.0
 # A rest may hide a slow tilt. With these two noises gravity corrects that within 2 s.
 _CREEP, _RESTING_NOISE = 2e-3, 0.04
-_UPRIGHT_SECONDS = 20.0
+# The power halves the hold on the vertical bias at a sway of 12 degrees; and the speed in m/s.
+_UPRIGHT_SECONDS, _STEADINESS, _DROWNING = 20.0, 15.0, 1.0
+# Seconds over which a force lasts. Hardly a body keeps up half a g in one direction for so long.
+_LASTING, _LOST_SHARE = 4.0, 0.5
+# A car's gyro is shaken by less than _SHAKEN rad/s, and a hand's or a drone's by more. There, a
+# lasting lean beyond the usual joins the tilt's doubt within these seconds.
+_SHAKEN, _USUAL_LEAN, _UPSET_SECONDS = 0.15, radians(2.0), 10.0
 
 
 class Unaided:
     def __init__(self) -> None:
         self.estimate = model.extended(model.first_estimate(), np.zeros(3))
-        self._model = model.Model(_BIAS_WALK, np.zeros(3), speed_known=False)
+        self._model = model.Model(
+            _BIAS_WALK, np.zeros(3), np.full(3, model.ANY_SPEED), speed_known=False
+        )
         self._bounded, self._resting = np.zeros((2, 3, CRUISE.stop))
         self._bounded[:, VELOCITY] = self._resting[:, UP] = EYE
         self._share = np.eye(CRUISE.stop)
@@ -49,7 +57,18 @@ class Unaided:
         self.estimate.replace(VELOCITY, np.zeros(3), EYE * model.ANY_SPEED**2)
         self.estimate.replace(CRUISE, np.zeros(3), EYE * _FIRST_CRUISE**2)
         self.liveliness = Liveliness()
+        self._unexplained = np.zeros(3)
+        # From 0 for a quiet gyro to 1.
+        self.shaken = self._shake = 0.0
         self._vertical, self._time, self._single = np.zeros(3), 0.0, stddev is None
+
+    @property
+    def lost(self) -> bool:
+        """Tell whether the estimate is too far off to find its way back, as after a crash."""
+        up, unexplained = self.estimate.mean[UP], self._unexplained
+        return not (
+            self.estimate.sound and unexplained.dot(unexplained) <= _LOST_SHARE**2 * up.dot(up)
+        )
 
     def update(self, span: Span, resting: bool) -> None:
         if self._single:
@@ -57,13 +76,24 @@ class Unaided:
             self.restart(span.gained / span.seconds, model.ANY_ACCELERATION)
         self.liveliness.update(span)
         self._model.walks[CRUISE] = _CRUISE_WALK**2 + _CRUISE_SHARE * self.liveliness.lasting_square
-        self._model.predict(
-            self.estimate, span, _ROUGHNESS * span.gyro_roughness + resting * _CREEP**2
-        )
+        noise = _ROUGHNESS * span.gyro_roughness + resting * _CREEP**2 + self._upset(span)
+        self._model.predict(self.estimate, span, noise)
         self._hold_vertical_bias(span)
         self._bound_velocity(span)
         if resting:
             self._take_gravity(span)
+
+    def _upset(self, span: Span) -> float:
+        """Return the noise that lets the tilt take a lasting force, if the gyro may be to blame."""
+        k = min(span.seconds / _LASTING, 0.25)
+        unexplained = span.gained / span.seconds - self.estimate.mean[UP]
+        self._unexplained += (unexplained - self._unexplained) * k
+        self._shake += (min(span.shake, 1.0) - self._shake) * k
+        self.shaken = self._shake / (self._shake + _SHAKEN**2)
+        # A velocity that swings leaves some of itself in that mean.
+        swung = 4.0 * self.liveliness.square / _LASTING**2
+        lean_square = (float(self._unexplained.dot(self._unexplained)) - swung) / model.G**2
+        return self.shaken * max(lean_square - _USUAL_LEAN**2, 0.0) / _UPSET_SECONDS
 
     def _bound_velocity(self, span: Span) -> None:
         """Measure its mean over the span, since a quick swing would alias in its last value."""
@@ -72,7 +102,9 @@ class Unaided:
         jacobian[:, ACCELERATION_BIAS] = span.axes * (0.5 * seconds)
         jacobian[:, CRUISE] = -span.axes
         innovation = span.gained - span.travelled / seconds - jacobian.dot(self.estimate.mean)
-        density = _CALMEST + _SECONDS * (lively.square + lively.lasting_square)
+        density = _CALMEST + _SECONDS * (
+            lively.square + lively.lasting_square + lively.hidden_square
+        )
         self.estimate.correct(jacobian, innovation, EYE * (density / seconds), self._share)
 
     def _take_gravity(self, span: Span) -> None:
@@ -89,6 +121,9 @@ class Unaided:
         vertical = self._vertical = self._vertical * (1.0 - k) + up * (
             k / (hypot(*up.tolist()) or 1.0)
         )
-        # The mean is shorter the more the axis sways; this power halves the hold at 20 degrees.
-        steadiness = float(vertical.dot(vertical)) ** 4
-        self._share[GYRO_BIAS, GYRO_BIAS] = EYE - vertical[:, None] * (vertical * steadiness)
+        # The mean is shorter the more the axis sways. That shows its bias, unless motion drowns it.
+        square, lasting = float(vertical.dot(vertical)), self.liveliness.lasting_square
+        hold = max(square**_STEADINESS, lasting**2 / (lasting**2 + _DROWNING**4))
+        self._share[GYRO_BIAS, GYRO_BIAS] = EYE - vertical[:, None] * (
+            vertical * (hold / (square + 1e-9))
+        )
