@@ -1,5 +1,7 @@
 """Hard and soft iron: the corrected field keeps its strength, and turns as the gyro says."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -89,8 +91,14 @@ class _Ellipsoid:
                 f"The turns cover too little, which leaves the iron uncertain by {worst:.0%} of "
                 f"the field. {self._advice()} {missing}"
             )
-        values = fit.values.copy()
-        askew = self._is_askew(fit)
+        values, askew = fit.values, self._is_askew(fit)
+        if len(values) > 9 and self._streams.imu_to_mag is not None and not askew:
+            # Fit just what is applied, so that the iron makes up for the turn where it can.
+            prior = _PRIOR.copy()
+            prior[_TURN] = 1e-9
+            straight = fitting.fit(fitting.differenced(self._with_gyro), prior, 1e-4)
+            values = straight.values
+            residual = replace(residual, after=100.0 * straight.held_out()[:, 0] / radius)
         matrix = _matrix(values if askew else values[:9])
         bias = self._centre + self._radius * values[_CENTRE]
         ways = np.concatenate([fitting.SHAPES, fitting.TURNS])[: 8 if askew else 5]

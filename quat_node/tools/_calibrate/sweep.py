@@ -63,11 +63,12 @@ def spread_by_direction(mag: Series, gyro: Series) -> Rows:
     centre, radius = round_about(mag.values[rows])
     seen = (mag.values[rows] - centre) / radius
     # Patches about 20 degrees wide. All that is far off the sphere shares one.
-    patches = (np.round(3.0 * seen) + 4.0) @ (1.0, 9.0, 81.0)
-    patches = np.where(np.abs(lengths(seen) - 1.0) < 0.3, patches, 0.0).astype(np.intp)
+    cells = (np.round(3.0 * seen) + 4.0) @ (1.0, 9.0, 81.0)
+    patches = np.where(np.abs(lengths(seen) - 1.0) < 0.3, cells, 0.0).astype(np.intp)
     weights = np.cumsum(1.0 / (np.bincount(patches)[patches] + 0.002 * len(rows)))
     marks = np.linspace(0.0, weights[-1], _MAX_ROWS + 2)[1:-1]
-    return np.asarray(rows[np.unique(np.searchsorted(weights, marks))])
+    picked: Rows = np.searchsorted(weights, marks)
+    return np.unique(rows[picked])
 
 
 def round_about(points: Array) -> tuple[Array, float]:
