@@ -94,3 +94,13 @@ def test_robot_localization(fast_ros):
     out = run(fast_ros, "Feeding", inputs, Imu, "/imu/data")
     assert rotation(out.orientation).to_rpy()[:2] == approx(rpy(10, 20).to_rpy()[:2], abs=1e-3)
     assert out.header.frame_id == "imu" and out.orientation_covariance[8] == 1e6
+
+
+def test_teleoperation(fast_ros):
+    inputs = {
+        "/tool/pose": stream(PoseStamped, rpy(roll=20), 0.5, 0, 0.3),
+        "/hand/pose": stream(PoseStamped, rpy(yaw=40), 0.3, 0.2, 0.3),
+    }
+    out = run(fast_ros, "Teleoperation", inputs, PoseStamped, "/tool/command")
+    assert same(wxyz(out.pose.orientation), rpy(roll=20))
+    assert xyz(out.pose.position) == (0.5, 0, 0.3)
