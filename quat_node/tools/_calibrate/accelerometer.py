@@ -6,7 +6,7 @@ import numpy as np
 
 from quat_node.batch import Array
 from quat_node.tools._calibrate import fitting
-from quat_node.tools._calibrate.fitting import Fit, lengths
+from quat_node.tools._calibrate.fitting import Fit, lengths, typical
 from quat_node.tools._calibrate.rests import noise_of
 from quat_node.tools._calibrate.results import (
     MEASURED,
@@ -100,7 +100,9 @@ def accelerometer(streams: Streams, rests: list[slice]) -> Result:
     missing = "" if known.all() else f"{_open_part(known)} {missing}"
     if not fit.differs_from_zero(known) or residual.sizes[0] < _MATTERS:
         return left_alone("accelerometer", uncertainty, residual, missing)
-    if not residual.falls_below(0.7):
+    # What is left alone still adds its error, so ask only that the whole model explains the rests.
+    fits = typical(attitudes.errors * fit.residuals[:, 0]) < 0.5 * residual.sizes[0]
+    if not (fits and residual.falls_below(0.7 if known.all() else 1.0)):
         raise Undetermined(
             "No calibration gives gravity one length in all rests ({:.3f} m/s^2 off before, {:.3f} "
             "after). Let the sensor warm up, and rest it on something firm. ".format(

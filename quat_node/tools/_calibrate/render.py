@@ -1,6 +1,7 @@
 """A calibration as text, as JSON, and as blocks of a parameter file."""
 
 import json
+import shutil
 import textwrap
 from typing import Any
 
@@ -30,7 +31,7 @@ _UNITS = {
 
 
 def as_text(topic: str, calibration: Calibration) -> str:
-    gyro = calibration.before.gyro
+    gyro, width = calibration.before.gyro, min(shutil.get_terminal_size().columns - 1, 96)
     lines = [
         f"{printable(topic)}: {len(gyro)} samples, {np.ptp(gyro.times):.1f} s, "
         f"{1.0 / gyro.period:.1f} Hz"
@@ -40,11 +41,13 @@ def as_text(topic: str, calibration: Calibration) -> str:
         for name, value in result.parameters.items():
             lines += _value_lines(name, value, result.uncertainty.get(name))
         for text in (_residual_text(result), result.note, result.missing):
-            lines += textwrap.wrap(printable(text), 96, initial_indent="  ", subsequent_indent="  ")
+            lines += textwrap.wrap(
+                printable(text), width, initial_indent="  ", subsequent_indent="  "
+            )
     if calibration.measured_anything:
         lines += [
             "",
-            "+- is one standard deviation. Residuals are RMS, on data the fit did not use.",
+            "+- is one standard deviation. Errors are RMS, on data the fit did not use.",
         ]
     return "\n".join(lines)
 
@@ -115,7 +118,7 @@ def _residual_text(result: Result) -> str:
 
 def _value_lines(name: str, value: Any, stddev: Any) -> list[str]:
     if isinstance(value, str):
-        return [f"  {name:<27}{printable(value)}"]
+        return [f"  {name:<21}{printable(value)}"]
     values, unit = np.atleast_1d(value), _UNITS.get(name, "")
     stddevs = np.atleast_1d(stddev)
     if name.startswith("mount_"):
@@ -127,5 +130,5 @@ def _value_lines(name: str, value: Any, stddev: Any) -> list[str]:
         doubts = " ".join(
             "open" if np.isnan(each) else f"{each:.1g}" for each in stddevs[start : start + 3]
         )
-        lines.append(f"  {'' if start else name:<26}{numbers} {unit:<5} +- {doubts}")
+        lines.append(f"  {'' if start else name:<19}{numbers}{unit and ' '}{unit} +-{doubts}")
     return lines

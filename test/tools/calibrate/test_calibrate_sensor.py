@@ -98,6 +98,13 @@ def test_six_sides_leave_alone_what_they_cannot_show(tmp_path):
     assert outcome.results["gyro_matrix"]["uncertainty"]["gyro_matrix"][8] is None
 
 
+def test_two_opposite_sides_give_their_axis_alone(tmp_path):
+    sides = still().then(turned(SIX_SIDES[:3]))
+    outcome = calibrate(tmp_path, replace(CHEAP.put_into(sense(sides, rate=30)), field=None))
+    assert outcome.parameters["acceleration_bias"] == pytest.approx((0, 0.3, 0), abs=0.02)
+    assert "-x and -z up" in outcome.results["accelerometer"]["missing"]
+
+
 @pytest.mark.parametrize("fault", ["jitter", "bursts", "loss", "split"])
 def test_uneven_streams(tmp_path, fault):
     sent, rng = replace(CHEAP.put_into(sense(RESTS)), field=None), np.random.default_rng(0)
