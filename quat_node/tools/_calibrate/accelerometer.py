@@ -113,9 +113,7 @@ def accelerometer(streams: Streams, rests: list[slice]) -> Result:
     correction = correction_of(fit.values * known)
     note = f"From {len(rests)} rests."
     if alone.any():
-        note += (
-            f" {alone.sum()} could not be spared, so their second halves judge a fit to the first."
-        )
+        note += f" For {alone.sum()} that cannot be left out, the second half judges a fit to the first."
     return Result(
         "accelerometer",
         MEASURED,
