@@ -113,7 +113,7 @@ def accelerometer(streams: Streams, rests: list[slice]) -> Result:
     correction = correction_of(fit.values * known)
     note = f"From {len(rests)} rests."
     if alone.any():
-        note += f" For {alone.sum()} that cannot be left out, the second half judges a fit to the first."
+        note += f" {alone.sum()} cannot be left out, so a fit to one half is judged on the other."
     return Result(
         "accelerometer",
         MEASURED,
