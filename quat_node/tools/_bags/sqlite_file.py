@@ -68,6 +68,9 @@ class SqliteFile(Storage):
         try:
             query = "SELECT id, topic_id, timestamp, data FROM messages ORDER BY id"
             for row, number, time, data in database.execute(query):
+                # SQLite fills a cut page with zeros, so its other rows may be half gone too.
+                if data is None:
+                    raise sqlite3.DatabaseError
                 last = row
                 yield number, time, data
         except sqlite3.DatabaseError:
