@@ -159,7 +159,7 @@ def test_a_write_that_dds_refuses_is_counted(fast_ros, topic):
     node._tell()
     assert node._report.drops == {"publish_failed": 1}
     assert topic in node._report.problems["publish_failed"].text
-    assert node._imu_out.sender.published == (topic != "/imu_out")
+    assert node._counted[0].sender.published == (topic != "/imu_out")
     node.destroy_node()
 
 

@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+from quat_node.tools._live.node_process import lossless
+
 NAMESPACE = "/quat_demo"
 WORLD, BASE, SENSOR = "demo_world", "demo_base", "demo_imu"
 MAX_SPEED, MAX_ACCELERATION = 1.5, 6.0
+_MAX_WAIT = 30.0
 
 
 class DemoNode(NamedTuple):
@@ -15,6 +18,19 @@ class DemoNode(NamedTuple):
 
 
 def nodes() -> list[DemoNode]:
+    """Return the graph, set to wait and to queue, so that a busy machine changes no result."""
+    return [node._replace(parameters=node.parameters | _queues(node)) for node in _graph()]
+
+
+def _queues(node: DemoNode) -> dict[str, object]:
+    inputs, outputs = (
+        [f"{NAMESPACE}/{topic}" for name, topic in node.remaps.items() if name.endswith(end)]
+        for end in ("_in", "_out")
+    )
+    return lossless(inputs, outputs)
+
+
+def _graph() -> list[DemoNode]:
     repair: dict[str, object] = {"input_world": "ned", "input_axes": "frd", "target_frame": BASE}
     limits = {"max_angular_speed": MAX_SPEED, "max_angular_acceleration": MAX_ACCELERATION}
     cheap = {"imu_in": "cheap/imu"}
@@ -28,7 +44,7 @@ def nodes() -> list[DemoNode]:
         DemoNode(
             "compose",
             "compose_node",
-            {"invert_a": True, "child_frame": "demo_target"},
+            {"invert_a": True, "child_frame": "demo_target", "max_wait": _MAX_WAIT},
             {"a_in": "imu", "b_in": "target", "pose_out": "gimbal/raw"},
         ),
         DemoNode(
@@ -40,7 +56,7 @@ def nodes() -> list[DemoNode]:
         DemoNode(
             "rotate",
             "rotate_node",
-            {"output_frame": WORLD},
+            {"output_frame": WORLD, "max_wait": _MAX_WAIT},
             {"orientation_in": "imu", "vector_in": "force/body", "vector_out": "force/world"},
         ),
         DemoNode(
