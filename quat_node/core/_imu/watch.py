@@ -14,6 +14,9 @@ from quat_node.core._stream.samples import ABSENT, SECOND
 # After its first samples the stream is only glanced at, which keeps the cost off fast streams.
 _EVERY_SAMPLE = 100
 _GLANCE = SECOND // 20
+# After a minute's looks, a sample that is plainly right earns a longer pause. No other does,
+# since looks that rare could fall in step with a gait.
+_PROBATION, _LONG_GLANCE = 1200, SECOND // 4
 _NEGATED = "a negated acceleration needs acceleration_matrix (-1, 0, 0, 0, -1, 0, 0, 0, -1)"
 
 
@@ -52,6 +55,16 @@ class Watch(Step):
             self._judge_gyro_unit(stamp, q, reading.gyro, up)
             self._judge_silent_gyro(q, reading.sample.angular_velocity)
         self._last = (stamp, q or IDENTITY, up)
+        if self._looks > _PROBATION and self._plainly_right(reading):
+            self._look_again = stamp + _LONG_GLANCE
+
+    def _plainly_right(self, reading: Reading) -> bool:
+        """Tell whether gravity is all that it shows, and upward, in no more than a slow turn."""
+        q, acceleration, gravity = reading.orientation, reading.acceleration, self._settings.gravity
+        if not (self.gravity.present and self.gravity.steady and hypot(*reading.gyro) < 1.0):
+            return False
+        pull = rotate(q, acceleration) if q else transform(reading.mount.matrix, acceleration)
+        return dist(pull, (0.0, 0.0, gravity)) < 0.1 * gravity
 
     def _judge_direction(self, q: Quat | None, up: Vec3, mount: Mount) -> None:
         self._upward.add((transform(mount.matrix, up) if q is None else rotate(q, up))[2])
