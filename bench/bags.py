@@ -47,9 +47,10 @@ def _rewrite(source: Path, target: Path) -> None:
             writer.write(connection, recorded, data)
 
 
-def _process(source: Path, target: Path, *extra: str) -> None:
+def _process(source: Path, target: Path, *extra: str, keep: bool = False) -> None:
     given = ("target_frame:=base_link", "mount_roll:=90 deg", *extra)
     arguments = ["process", str(source), "-o", str(target), *(f"-p{each}" for each in given)]
+    arguments += ["--keep"] * keep
     with (
         contextlib.redirect_stdout(io.StringIO()),
         contextlib.redirect_stderr(log := io.StringIO()),
@@ -63,6 +64,7 @@ def main(repeats: int) -> None:
         "read and rewrite only (rosbags)": _rewrite,
         "process, mount, no TF": lambda *paths: _process(*paths, "publish_tf:=false"),
         "process, mount and TF": _process,
+        "process, mount, TF and --keep": lambda *paths: _process(*paths, keep=True),
         "process, mount, TF and fusion": lambda *paths: _process(
             *paths, "orientation_source:=fusion"
         ),
