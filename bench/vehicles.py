@@ -1,5 +1,6 @@
 """Simulated vehicles with imperfect sensors, as recordings with an exact truth."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from bench.recordings import G, Recording, wxyz
+from quat_node import batch
 from quat_node.batch import Array
 
 FIELD = (0.0, 2e-5, -4e-5)
@@ -95,6 +97,50 @@ def drone(
     return sensed(
         rng, times, lean * Rotation.from_rotvec(np.outer(yaw, [0, 0, 1])), velocity, sensors
     )
+
+
+def _biased(seed: int) -> Sensors:
+    """Return a shaken IMU with 4.5 deg/s of gyro bias, in any direction."""
+    direction = np.random.default_rng(seed).normal(size=3)
+    bias = np.radians(4.5) * direction / np.linalg.norm(direction)
+    return Sensors(gyro_noise=0.01, gyro_bias=tuple(bias.tolist()), acceleration_noise=0.5)
+
+
+# Each takes a seed. The drones lean by about 12 and 4 degrees RMS.
+KINDS: dict[str, Callable[[int], Recording]] = {
+    "car on a circle": lambda seed: circling_car(),
+    "car in town": lambda seed: car(seed, rest=5),
+    "car on hills": lambda seed: car(seed, slope=0.1, sensors=Sensors(velocity_rate=5)),
+    "car cornering hard": lambda seed: car(
+        seed, top_speed=22, cornering=6, sensors=Sensors(position=(1.2, 0.3, 0.8))
+    ),
+    "lively drone, 4.5°/s of bias": lambda seed: drone(seed, 90, 1.5, (3, 8), _biased(seed)),
+    "calm drone, 4.5°/s of bias": lambda seed: drone(seed, 90, 0.5, (3, 8), _biased(seed)),
+}
+FAULTS = ("stopped", "NaN", "frozen", "spinning", "world axes", "reversed")
+
+
+def spoiled(recording: Recording, fault: str) -> Recording:
+    """Give the velocity one of FAULTS: the last two throughout, the others from 40% on."""
+    times, velocity = recording.velocity_times, recording.velocity.copy()
+    start = int(0.4 * len(times))
+    if fault == "stopped":
+        times, velocity = times[:start], velocity[:start]
+    elif fault in ("NaN", "frozen"):
+        velocity[start:] = np.nan if fault == "NaN" else velocity[start]
+    elif fault == "spinning":
+        since = times - times[start]
+        velocity[:, 0] += np.clip(10.0 * since, 0.0, 3.0) * (since < 4.0)
+    elif fault == "world axes":
+        known = np.isfinite(recording.truth[:, 0])
+        rows = np.minimum(recording.times[known].searchsorted(times), known.sum() - 1)
+        in_sensor = batch.rotate_wxyz(batch.conjugate_wxyz(recording.q_body_sensor), velocity)
+        velocity = batch.rotate_wxyz(recording.truth[known][rows], in_sensor)
+    elif fault == "reversed":
+        velocity = -velocity
+    else:
+        raise ValueError(f"the fault must be one of {FAULTS}, got {fault!r}")
+    return replace(recording, velocity_times=times, velocity=velocity)
 
 
 def sensed(

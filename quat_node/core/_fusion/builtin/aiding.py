@@ -72,15 +72,13 @@ class Aiding:
             self._heard = now
             to_level = np.array(to_matrix(q_level_gyro)).reshape(3, 3)
             self._correct(now, reading, span, unaided)
-            # A slip is bridged, and must not count against a velocity that is right otherwise.
-            bridged = self._verdict.proven and self._agreed < now
+            # An outlier, or a slip of a velocity that is right otherwise, is no evidence.
+            excused = self._verdict.proven or not self._disagrees
+            bridged = self.aided is not None and self._agreed < now and excused
             if not bridged and self._witness.hear(now, reading, to_level):
                 self._cross_examine(now, reading, unaided, to_level, bias_guessed)
         silent = now - self._heard > max(_SILENCE, 3.0 * self._interval)
-        ready = self.aided if self.aided and self.aided.ready else None
-        if ready and silent and tilt_variance(ready.estimate) > tilt_variance(unaided):
-            self.aided = ready = None
-        believed = ready if now >= self._believed_from else None
+        believed = self._believed(now, unaided, silent)
         if silent:
             reason = self.velocities.refusal or f"none has come for {now - self._heard:.0f} s"
         else:
@@ -89,6 +87,17 @@ class Aiding:
         self.in_use = believed is not None and not reason
         self.problem = reason and f"the velocity is not used, because {reason}"
         return believed.estimate if believed else unaided
+
+    def _believed(self, now: float, unaided: Estimate, silent: bool) -> Aided | None:
+        aided = self.aided
+        if aided is None or now < self._believed_from or self._verdict.suspect:
+            return None
+        # A new estimate must first find its tilt, and one without readings loses it.
+        if (silent or not aided.ready) and tilt_variance(aided.estimate) >= tilt_variance(unaided):
+            if silent and aided.ready:
+                self.aided = None
+            return None
+        return aided
 
     def _correct(self, now: float, reading: Reading, span: Span, unaided: Estimate) -> None:
         if self.aided is None:

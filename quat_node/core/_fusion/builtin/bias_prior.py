@@ -12,7 +12,8 @@ import numpy as np
 from quat_node.core._fusion.builtin.state import EYE, GYRO_BIAS, Estimate, determinant, inverse
 
 NARROW, WIDE = radians(0.4), radians(4.0)
-_LOG_ODDS_OF_WIDE = log(0.5)
+# To ignore a large bias costs far more than to suspect one.
+_LOG_ODDS_OF_WIDE = log(2.0)
 # To measure a bias of zero with this variance turns the wide belief into the narrow one.
 _NARROWING = 1.0 / (NARROW**-2 - WIDE**-2)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from quat_node._algebra import Vec3
 
 # Fractions of the field: how much it varies in any room, and beyond what it is disturbed.
-_USUAL, _DISTURBED = 0.02, 0.1
+_USUAL, _DISTURBED = 0.03, 0.1
 # A disturbance passes through the right shape now and then, so the doubt outlasts it: by these
 # seconds after a short one and after a long one.
 _SHORT_DOUBT, _LONG_DOUBT = 1.5, 9.0

@@ -36,7 +36,7 @@ from quat_node.core._stream.samples import diagonal
 # than _STRAY meanwhile; but a fast stream has no time to spare, so at 1 kHz they stay the longest.
 # Those end with the rest detector's blocks, so that one sample in 250 bears both costs.
 _LONGEST_SPAN, _SHORTEST_SPAN, _SPAN_TIMES_PERIOD = BLOCK_SECONDS, 0.03, 2.5e-4
-_STRAY = radians(0.1)
+_STRAY = radians(0.2)
 _RESTED_TILT = radians(0.3)
 # A rest gives the bias anew within this many seconds, while it lasts.
 _REST_LASTS = 0.4

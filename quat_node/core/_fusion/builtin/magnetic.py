@@ -70,7 +70,7 @@ class MagneticHeading:
         if unknown > self._dd:
             self.drift -= dot(learnt, vertical) * (1.0 - self._dd / unknown)
         self.angle -= self.drift * seconds
-        walk = _WALK**2 + _TURNING_WALK**2 * span.spin
+        walk = _WALK**2 + _TURNING_WALK**2 * span.spin + span.gyro_roughness
         self._aa += seconds * (seconds * self._dd - 2.0 * self._ad + walk)
         self._ad = kept * (self._ad - seconds * self._dd)
         self._dd = kept**2 * self._dd + (1.0 - kept**2) * unknown

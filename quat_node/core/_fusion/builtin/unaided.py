@@ -34,7 +34,8 @@ _CREEP, _RESTING_NOISE = 2e-3, 0.04
 # The power halves the hold on the vertical bias at a sway of 12 degrees; and the speed in m/s.
 _UPRIGHT_SECONDS, _STEADINESS, _DROWNING = 20.0, 15.0, 1.0
 # Seconds over which a force lasts. Hardly a body keeps up half a g in one direction for so long.
-_LASTING, _LOST_SHARE = 4.0, 0.5
+# Where the gyro is shaken, a third of a g is more likely its fault.
+_LASTING, _LOST_SHARE, _SHAKEN_LOST_SHARE = 4.0, 0.5, 0.33
 # A car's gyro is shaken by less than _SHAKEN rad/s, and a hand's or a drone's by more. There, a
 # lasting lean beyond the usual joins the tilt's doubt within these seconds.
 _SHAKEN, _USUAL_LEAN, _UPSET_SECONDS = 0.15, radians(2.0), 10.0
@@ -65,10 +66,9 @@ class Unaided:
     @property
     def lost(self) -> bool:
         """Tell whether the estimate is too far off to find its way back, as after a crash."""
+        share = _LOST_SHARE + (_SHAKEN_LOST_SHARE - _LOST_SHARE) * self.shaken
         up, unexplained = self.estimate.mean[UP], self._unexplained
-        return not (
-            self.estimate.sound and unexplained.dot(unexplained) <= _LOST_SHARE**2 * up.dot(up)
-        )
+        return not (self.estimate.sound and unexplained.dot(unexplained) <= share**2 * up.dot(up))
 
     def update(self, span: Span, resting: bool) -> None:
         if self._single:
@@ -87,7 +87,8 @@ class Unaided:
         """Return the noise that lets the tilt take a lasting force, if the gyro may be to blame."""
         k = min(span.seconds / _LASTING, 0.25)
         unexplained = span.gained / span.seconds - self.estimate.mean[UP]
-        self._unexplained += (unexplained - self._unexplained) * k
+        if self.liveliness.settled:
+            self._unexplained += (unexplained - self._unexplained) * k
         self._shake += (min(span.shake, 1.0) - self._shake) * k
         self.shaken = self._shake / (self._shake + _SHAKEN**2)
         # A velocity that swings leaves some of itself in that mean.

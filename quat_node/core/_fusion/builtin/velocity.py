@@ -84,11 +84,11 @@ class Velocities:
         times, sent = np.minimum(rows[:, 0] - delay, strapdown.time), rows[:, 1:]
         weights = np.full(count, 1.0 / count)
         time = float(weights.dot(times))
-        if time - 2.0 * _FORCE_SECONDS < strapdown.started:
+        if time < strapdown.started:
             return None
         before, self._taken = self._taken, time
         # The force is from before the last reading, so that its noise is not this innovation's.
-        end = min(max(before, time - _FORCE_SECONDS), time)
+        end = max(min(before, time), time - _FORCE_SECONDS, strapdown.started + _FORCE_SECONDS)
         found = strapdown.at(np.concatenate((times, (end - _FORCE_SECONDS, end))))
         then, force = found[:-2], (found[-1, GAINED] - found[-2, GAINED]) / _FORCE_SECONDS
         q, p = self._mount

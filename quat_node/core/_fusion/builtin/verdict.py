@@ -16,9 +16,10 @@ _FELT, _RAW, _SENT, _AS_WORLD = range(4)
 _KEPT, _KEPT_LONG = 0.8, 0.95
 # The variance that a second adds to a gyro's attitude, for each (rad/s)^2 of shake. The most is a
 # small drone's gyro that is read too seldom; it holds until windows that weigh _DOUBTED refute it.
-_LEAST_FRAILTY, _MOST_FRAILTY, _DOUBTED = 0.001, 0.04, 0.2
+_LEAST_FRAILTY, _MOST_FRAILTY, _DOUBTED = 0.001, 0.02, 0.2
 # The errors that count most come in bursts, well above their mean.
-_BURSTS = 5.0
+_BURSTS = 3.0
+_CERTAIN = 25.0
 
 
 class Evidence(NamedTuple):
@@ -48,25 +49,33 @@ class Verdict:
 
     def reopen(self) -> None:
         """Drop the evidence so far, and a fault that it could not name."""
+        # Not yet a fault, but no velocity at all would fit better.
+        self.suspect = False
         self._sums, self._doubt = np.zeros((4, 4), dtype=complex), 0.0
         if self.fault == UNEXPLAINED:
             self.fault = ""
 
     def weigh(self, evidence: Evidence, bias_guessed: bool) -> None:
         self._rate_gyro(evidence)
-        series = np.array(evidence[:4])
+        # Evidence beyond all doubt must not take longer to outweigh.
+        error = evidence.felt - evidence.sent
+        excess = np.vdot(error, error).real / (_CERTAIN * evidence.doubt)
+        series = np.array(evidence[:4]) / max(excess, 1.0) ** 0.5
         self._sums = _KEPT * self._sums + np.einsum("ik,jk->ij", series, series.conj())
         self._doubt = doubt = _KEPT * self._doubt + evidence.doubt
         sums = self._sums.tolist()
         felt, raw, sent = (sums[i][i].real for i in (_FELT, _RAW, _SENT))
         missed = felt + sent - 2.0 * sums[_FELT][_SENT].real
         unless_reversed = raw + sent + 2.0 * sums[_RAW][_SENT].real
+        self.suspect = not self.proven and missed > felt + 0.3 * doubt
+        # A short window has a single bend, which any relation fits.
+        shown = len(error) > 1 and min(felt, sent) > 0.5 * doubt
         if bias_guessed and sent > 0.2 * doubt and unless_reversed < 0.1 * sent:
             # In a steady turn, a large enough gyro bias would explain a reversed sign.
             self._blame(_REVERSED)
         elif missed > 0.5 * felt + 2.0 * doubt:
             self._blame(_name(sums) or self.fault or UNEXPLAINED)
-        elif min(felt, sent) > 0.5 * doubt and missed > felt and (name := _name(sums)):
+        elif shown and missed > felt and (name := _name(sums)):
             # Motion that both show, and in a fixed relation, needs less margin.
             self._blame(name)
         elif felt > 2.0 * doubt and missed < 0.2 * felt:
