@@ -40,7 +40,6 @@ _STRAY = radians(0.2)
 _RESTED_TILT = radians(0.3)
 # A rest gives the bias anew within this many seconds, while it lasts.
 _REST_LASTS = 0.4
-_KNOWS_NOTHING = diagonal(0.5, 0.5, pi**2)
 _VERTICAL = (0.0, 0.0, 1.0)
 
 
@@ -55,7 +54,7 @@ class BuiltinFilter:
         self._heading, self._claim = MagneticHeading(), claim.Claim()
         # The level frame has the true vertical, and the heading that the gyro gives.
         self._q_level_gyro = self._q_world_gyro = IDENTITY
-        self._covariance = _KNOWS_NOTHING
+        self._covariance = diagonal(0.5, 0.5, pi**2)
         self._bias_guessed = self._learns = True
         self._given_bias = self._up = ZERO
         self._levelled = False
@@ -164,9 +163,11 @@ class BuiltinFilter:
         self._turn_north()
 
     def _correct(self, span: Span) -> None:
-        strapdown, unaided, aiding = self._strapdown, self._unaided, self._aiding
-        unaided.update(span, strapdown.time - self._rested_at < _REST_LASTS)
-        estimate, seconds = unaided.estimate, _LONGEST_SPAN
+        strapdown, aiding = self._strapdown, self._aiding
+        self._unaided.update(span, strapdown.time - self._rested_at < _REST_LASTS)
+        if self._unaided.lost:
+            self._recover(span)
+        estimate, seconds = self._unaided.estimate, _LONGEST_SPAN
         if aiding:
             estimate = aiding.update(
                 strapdown, span, estimate, self._q_level_gyro, self._bias_guessed
@@ -175,8 +176,6 @@ class BuiltinFilter:
             seconds = min(max(_STRAY**2 / (aiding.gyro_noise + 1e-12), shortest), seconds)
         self._due = strapdown.time + seconds
         self._publish(estimate, span)
-        if unaided.lost:
-            self._recover(span)
 
     def _publish(self, estimate: Estimate, span: Span) -> None:
         unaided, aiding = self._unaided, self._aiding
@@ -194,11 +193,11 @@ class BuiltinFilter:
         self._unaided = Unaided()
         covariance = EYE * (bias_prior.WIDE**2 * self._learns)
         self._unaided.estimate.replace(GYRO_BIAS, np.array(self._given_bias), covariance)
-        if not self.aided():
-            self._strapdown.bias = self._given_bias
-            x, y, z = span.gained.tolist()
+        x, y, z = (span.gained / span.seconds).tolist()
+        if self.aided():
+            self._unaided.restart(np.array((x, y, z)), None)
+        else:
             self._start_from((x, y, z), None)
-            self._covariance = _KNOWS_NOTHING
 
     def _follow(self, estimate: Estimate, span: Span) -> float:
         """Move the frames and the bias to an estimate. Return the heading's variance."""
@@ -224,7 +223,7 @@ class BuiltinFilter:
         """Tilt the level frame, by the smallest turn that makes `up` its vertical."""
         self._up = up
         x, y, z = rotate(self._q_level_gyro, up)
-        if size := hypot(x, y, z):
+        if (size := hypot(x, y, z)) > 1e-9:
             turn = (size + z, y, -x, 0.0) if size + z > 1e-12 * size else (0.0, 1.0, 0.0, 0.0)
             self._q_level_gyro = unit(multiply(turn, self._q_level_gyro))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import hypot
+from math import hypot, isfinite
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,8 +34,9 @@ class Estimate:
     @property
     def sound(self) -> bool:
         """Tell whether it is still usable, which minutes of wild readings can end."""
-        x, y, z = self.mean[GYRO_BIAS].tolist()
-        return bool(self.covariance.diagonal().min() >= 0.0) and hypot(x, y, z) < _NO_BIAS
+        mean = self.mean.tolist()
+        plausible = isfinite(sum(mean)) and hypot(*mean[GYRO_BIAS]) < _NO_BIAS
+        return plausible and bool(self.covariance.diagonal().min() >= 0.0)
 
     def copy(self) -> Estimate:
         return Estimate(self.mean, self.covariance)

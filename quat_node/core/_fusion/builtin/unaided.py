@@ -120,7 +120,7 @@ class Unaided:
         self._time += span.seconds
         k = min(span.seconds / min(self._time, _UPRIGHT_SECONDS), 1.0)
         vertical = self._vertical = self._vertical * (1.0 - k) + up * (
-            k / (hypot(*up.tolist()) or 1.0)
+            k / (hypot(*up.tolist()) + 1e-9)
         )
         # The mean is shorter the more the axis sways. That shows its bias, unless motion drowns it.
         square, lasting = float(vertical.dot(vertical)), self.liveliness.lasting_square

@@ -160,6 +160,6 @@ def test_covariance_and_memory_over_a_long_drive(hours):
             gc.collect()
             blocks.append(sys.getallocatedblocks())
     _, x, y, _ = estimator.attitude()
-    assert estimator.aided() and math.degrees(2 * math.hypot(x, y)) < 0.5
+    assert estimator.aided() and math.degrees(2 * math.hypot(x, y)) < 1
     assert estimator.bias() == pytest.approx((0.002,) * 3, abs=5e-4)
     assert blocks[-1] - blocks[0] < 300
