@@ -22,7 +22,7 @@ from quat_node.tools._calibrate.results import (
 from quat_node.tools._calibrate.series import Series
 from quat_node.tools._calibrate.streams import Reference, Streams
 from quat_node.tools._calibrate.turns import MATTERS
-from quat_node.tools._calibrate.units import MAX_SCALE_ERROR, USE_CHECK
+from quat_node.tools._calibrate.units import check_against_reference
 
 _KNOWN_OFFSET, _KNOWN_SCALE = 0.01, 0.006
 # Another IMU is trusted only as far as a good data sheet goes.
@@ -59,10 +59,9 @@ class Comparison:
             reference = replace(reference, attitudes=Series(poses.times, poses.values * _INVERSE))
             found = alignment.align(self._gyro, reference)
         self.reference, self.found = reference, found
-        ratio = 3.0 / np.trace(found.stretch)
-        # Wheels slip, so a reference that only yaws is no ruler even for that axis.
-        if abs(ratio - 1.0) > MAX_SCALE_ERROR and len(found.axes) > 1:
-            raise Undetermined(f"The gyro reads {ratio:.3g} times the reference. {USE_CHECK}.")
+        check_against_reference(
+            3.0 / float(np.trace(found.stretch)), only_yaws=len(found.axes) == 1
+        )
         self._path = GyroPath(found.in_reference(self._gyro))
         self._acceleration = streams.acceleration.values[rows] @ found.rotation.T
         self.rotation, self._matrix = found.rotation, np.eye(3)

@@ -6,6 +6,7 @@ from quat_node._errors import UserError
 from quat_node.batch import Array
 from quat_node.tools._calibrate.fitting import angles, lengths
 from quat_node.tools._calibrate.gyro_path import GyroPath
+from quat_node.tools._calibrate.results import Undetermined
 from quat_node.tools._calibrate.series import Series
 from quat_node.tools._calibrate.streams import Streams
 
@@ -14,6 +15,8 @@ MAX_SCALE_ERROR = 0.25
 USE_CHECK = "Run `quat_node check --params imu.yaml`, then give calibrate that file with --params"
 # Beyond the range of any gyro (4000 deg/s), if it were in rad/s.
 _IMPOSSIBLE_RATE = 75.0
+# A skid-steered robot's wheels can misjudge its turns by nearly this factor.
+_SLIP = 2.5
 
 
 def check_units(streams: Streams) -> None:
@@ -28,6 +31,18 @@ def check_units(streams: Streams) -> None:
     fastest = np.percentile(lengths(streams.gyro.values), 98)
     if fastest > _IMPOSSIBLE_RATE or _follows_gravity_in_degrees(streams):
         raise UserError(f"the gyro, which reaches {fastest:.3g}, looks like deg/s. {USE_CHECK}")
+
+
+def check_against_reference(ratio: float, *, only_yaws: bool) -> None:
+    """Take the gyro's turns over the reference's."""
+    reads = f"gyro reads {ratio:.3g} times the reference"
+    if 1.0 / _SLIP < np.radians(ratio) < _SLIP:
+        raise UserError(
+            f"the {reads}, so it looks like deg/s; if so, set angular_velocity_unit in a file for "
+            "--params. `quat_node check` writes such a file"
+        )
+    if not (1.0 / _SLIP < ratio < _SLIP if only_yaws else abs(ratio - 1.0) <= MAX_SCALE_ERROR):
+        raise Undetermined(f"The {reads}. {USE_CHECK}.")
 
 
 def _follows_gravity_in_degrees(streams: Streams) -> bool:

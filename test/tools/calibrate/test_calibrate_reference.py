@@ -95,6 +95,17 @@ def test_slipping_wheels_give_tilt_and_delay_but_no_yaw_and_no_scale(tmp_path, g
     assert "mount_yaw" in outcome.results["mount"]["missing"]
 
 
+@pytest.mark.parametrize(("scale", "named"), [(57.3, "deg/s"), (0.125, "times the reference")])
+def test_wheels_show_a_gyro_in_the_wrong_unit_or_range(tmp_path, scale, named):
+    gentle = Motion(35, lambda t: still().then(waved(30, (0, 0, 40), pace=0.7)).at(t))
+    stream = sent(gentle)
+    outcome = calibrate(tmp_path, replace(stream, gyro=stream.gyro * scale), odometry(gentle))
+    if outcome.code:
+        assert named in outcome.log and not outcome.path.exists()
+    else:
+        assert named in outcome.results["mount"]["missing"] and scale < 1
+
+
 def test_a_yaw_from_tf_survives_a_measured_tilt(tmp_path):
     topics = made.topics_of(sent(YAWED), odometry(YAWED))
     link = pose(1000, rpy(yaw=40), parent="base_link", child="imu_link")
