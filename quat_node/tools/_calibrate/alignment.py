@@ -58,6 +58,11 @@ class Alignment:
     fit: Fit
 
     @property
+    def ratio(self) -> float:
+        """Return the gyro's turns over the reference's."""
+        return 3.0 / float(np.trace(self.stretch))
+
+    @property
     def unevenness(self) -> float:
         """Return how far the stretch differs between the axes that turned."""
         return float(

@@ -1,5 +1,6 @@
 """A recording against its reference: the rotation between them, the gyro's matrix, the delay."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from quat_node.batch import Array
 from quat_node.tools._calibrate import alignment, fitting, gravity
-from quat_node.tools._calibrate.alignment import OFFSET, STRETCH, TURN
+from quat_node.tools._calibrate.alignment import OFFSET, STRETCH, TURN, Alignment
 from quat_node.tools._calibrate.fitting import lengths
 from quat_node.tools._calibrate.gyro_path import GyroPath, turned_by
 from quat_node.tools._calibrate.results import (
@@ -44,24 +45,37 @@ def _busiest(gyro: Series, poses: Series) -> slice:
     return slice(start, start + count)
 
 
+def _align_either_way(gyro: Series, reference: Reference) -> tuple[Reference, Alignment, bool]:
+    try:
+        return reference, alignment.align(gyro, reference), False
+    except alignment.NoMatch:
+        # A camera often gives its target's pose, which is the inverse of its own.
+        poses = reference.attitudes
+        reference = replace(reference, attitudes=Series(poses.times, poses.values * _INVERSE))
+        return reference, alignment.align(gyro, reference), True
+
+
+def _refuse_degrees(gyro: Series, reference: Reference) -> None:
+    """Degrees that are read as radians wrap around, and then match nothing."""
+    with suppress(Undetermined):
+        found = alignment.align(Series(gyro.times, np.radians(gyro.values)), reference)
+        check_against_reference(float(np.degrees(found.ratio)), only_yaws=True)
+
+
 class Comparison:
     """`rotation` takes the driver's axes to the reference's, once the gyro has its matrix."""
 
     def __init__(self, streams: Streams, reference: Reference, *, fits_gyro: bool) -> None:
-        self.streams, self.inverted = streams, False
+        self.streams = streams
         rows = _busiest(streams.gyro, reference.attitudes)
         self._gyro = Series(streams.gyro.times[rows], streams.gyro.values[rows])
         try:
-            found = alignment.align(self._gyro, reference)
-        except alignment.NoMatch:
-            # A camera often gives its target's pose, which is the inverse of its own.
-            poses, self.inverted = reference.attitudes, True
-            reference = replace(reference, attitudes=Series(poses.times, poses.values * _INVERSE))
-            found = alignment.align(self._gyro, reference)
-        self.reference, self.found = reference, found
-        check_against_reference(
-            3.0 / float(np.trace(found.stretch)), only_yaws=len(found.axes) == 1
-        )
+            self.reference, self.found, self.inverted = _align_either_way(self._gyro, reference)
+        except Undetermined:
+            _refuse_degrees(self._gyro, reference)
+            raise
+        reference, found = self.reference, self.found
+        check_against_reference(found.ratio, only_yaws=len(found.axes) == 1)
         self._path = GyroPath(found.in_reference(self._gyro))
         self._acceleration = streams.acceleration.values[rows] @ found.rotation.T
         self.rotation, self._matrix = found.rotation, np.eye(3)
