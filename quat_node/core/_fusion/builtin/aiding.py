@@ -74,8 +74,8 @@ class Aiding:
             self._correct(now, reading, span, unaided)
             # An outlier, or a slip of a velocity that is right otherwise, is no evidence.
             excused = self._verdict.proven or not self._disagrees
-            bridged = self.aided is not None and self._agreed < now and excused
-            if not bridged and self._witness.hear(now, reading, to_level):
+            skipped = self.aided is not None and self._agreed < now and excused
+            if not skipped and self._witness.hear(now, reading, to_level):
                 self._cross_examine(now, reading, unaided, to_level, bias_guessed)
         silent = now - self._heard > max(_SILENCE, 3.0 * self._interval)
         believed = self._believed(now, unaided, silent)

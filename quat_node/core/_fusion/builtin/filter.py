@@ -32,7 +32,7 @@ from quat_node.core._fusion.builtin.unaided import Unaided
 from quat_node.core._imu.rest import BLOCK_SECONDS
 from quat_node.core._stream.samples import diagonal
 
-# Seconds between corrections. With a velocity they are fewer where the gyro would stray further
+# Seconds between corrections. With a velocity they shrink where the gyro would stray further
 # than _STRAY meanwhile; but a fast stream has no time to spare, so at 1 kHz they stay the longest.
 # Those end with the rest detector's blocks, so that one sample in 250 bears both costs.
 _LONGEST_SPAN, _SHORTEST_SPAN, _SPAN_TIMES_PERIOD = BLOCK_SECONDS, 0.03, 2.5e-4

@@ -25,16 +25,13 @@ G = 9.80665
 ANY_ACCELERATION, ANY_SPEED = 6.0, 50.0
 _ACCELERATION_BIAS, _GYRO_MATRIX = 0.03, 0.003
 # Standard deviations that a second adds. Those of the biases stand for a sensor warming up.
-_GRAVITY_WALK, _ACCELERATION_NOISE, _ACCELERATION_BIAS_WALK, _GYRO_MATRIX_WALK = (
-    3e-4,
-    5e-3,
-    2e-4,
-    1e-5,
-)
+_GRAVITY_WALK, _ACCELERATION_NOISE = 3e-4, 5e-3
+_ACCELERATION_BIAS_WALK, _GYRO_MATRIX_WALK = 2e-4, 1e-5
 # And to the attitude: at rest, for each rad/s, and where a bias is there but may not be learned.
 _GYRO_NOISE, _TURNING_NOISE, _UNLEARNED_NOISE = 2e-4, 5e-4, 2e-3
 # Roughness understates a blow, which also clips and falls between the samples.
 _BLOW = 2.0
+# How far a gyro's bias may move over its range of temperature.
 _WANDERED_BIAS = radians(0.5)
 _SIZES = (3, 3, 3, 3, 9)
 

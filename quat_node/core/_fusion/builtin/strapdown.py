@@ -13,9 +13,8 @@ import numpy as np
 from quat_node._algebra import IDENTITY, ZERO, Quat, Vec3, unit
 from quat_node.core._fusion.builtin.state import Array
 
-# The age up to which a measurement can be placed.
-_MEMORY = 1.5
-_RECENT = 0.2
+# Seconds: the age up to which a measurement can be placed, and the length of the recent mean.
+_MEMORY, _RECENT = 1.5, 0.2
 # Columns of the history: the sensor's axes, the velocity gained, and the rate.
 AXES, GAINED, RATE = slice(0, 9), slice(9, 12), slice(12, 15)
 

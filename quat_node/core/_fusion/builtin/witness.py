@@ -98,10 +98,7 @@ class Witness:
         shaken = G**2 * sum(self._shakes) / count * (count * _STEP) ** 3 / 1000.0
         # The third difference of white noise has twenty times its variance.
         rough = np.diff(rows[:, 0] - rows[:, 4], 3, axis=0).dot(to_level[:2].T)
-        noise = (
-            max(2.0 * scatter, float(np.vdot(rough, rough)) / (20.0 * len(rough)))
-            * len(basis)
-            / count
-        )
+        white = float(np.vdot(rough, rough)) / (20.0 * len(rough))
+        noise = max(2.0 * scatter, white) * len(basis) / count
         doubt += _FRAILTY * shaken + 3.0 * noise
         return Evidence(raw - by_bias.dot(bias), raw, sent, as_world, float(doubt), noise, shaken)

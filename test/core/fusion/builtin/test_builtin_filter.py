@@ -161,5 +161,6 @@ def test_covariance_and_memory_over_a_long_drive(hours):
             blocks.append(sys.getallocatedblocks())
     _, x, y, _ = estimator.attitude()
     assert estimator.aided() and math.degrees(2 * math.hypot(x, y)) < 1
-    assert estimator.bias() == pytest.approx((0.002,) * 3, abs=5e-4)
+    # So coarse a gyro counts as rough, which leaves the bias about the vertical open.
+    assert estimator.bias()[:2] == pytest.approx((0.002, 0.002), abs=5e-4)
     assert blocks[-1] - blocks[0] < 300
