@@ -146,7 +146,7 @@ def _draw(recording: Recording, path: Path) -> None:
         rows, (("Unaided", False), ("With its speed", True)), strict=True
     ):
         result = replay(recording, use_velocity=aided)
-        shown = result.times > SETTLING
+        shown = result.times > SETTLING + 0.5
         times = result.times[shown]
         axes.fill_between(times, result.claimed[shown], color=COLOURS[2], alpha=0.25, linewidth=0)
         axes.plot(times, result.claimed[shown], color=COLOURS[2], label="claimed deviation")
