@@ -12,7 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from bench.bags import turning_imu
 from bench.usage import cpu_seconds
 from quat_node._formats import wire
-from quat_node.core._stream.samples import SECOND
+from quat_node.core._stream.samples import SECOND, PoseSample
 from quat_node.ros._topics import message_class, tf_message_class
 from quat_node.tools._live.node_process import NodeProcess
 from quat_node.tools._live.probe import Probe
@@ -23,6 +23,7 @@ _SAMPLES = [turning_imu(0, index / 1000) for index in range(_TABLE)]
 _IMU = [wire.imu_values(each) for each in _SAMPLES]
 _POSE = [(math.sin(i / 2000) / 4, 0.0, 1.0, *values[:4]) for i, values in enumerate(_IMU)]
 _STILL = [(0.0,) * 6] * _TABLE
+_TF = wire.TRANSFORM._replace(type_name="tf2_msgs/msg/TFMessage")
 _VECTOR = [each.acceleration for each in _SAMPLES]
 
 
@@ -51,6 +52,11 @@ JOBS = {
         [Feed("a_in", wire.POSE, _POSE), Feed("b_in", wire.POSE, _POSE, lag=0.5)],
         "pose_out",
         wire.POSE,
+    ),
+    "rotate tf": (
+        [Feed("tf", _TF, _POSE), Feed("vector_in", wire.VECTOR, _VECTOR, lag=0.5)],
+        "vector_out",
+        wire.VECTOR,
     ),
     "rotate": (
         [
@@ -85,7 +91,7 @@ class Load:
                 probe.publisher(
                     message_class(feed.form.type_name), f"{namespace}/{feed.topic}", sensor
                 ),
-                wire.Writer(feed.form).write,
+                _write_link if feed.form is _TF else wire.Writer(feed.form).write,
             )
             for feed in self._feeds
         ]
@@ -162,6 +168,11 @@ class Load:
                 keep(*each)
             if not taken:
                 return
+
+
+def _write_link(stamp: int, frame: str, _: str, values: wire.Values) -> bytes:
+    x, y, z, w = values[3:]
+    return wire.TfWriter().write(PoseSample(stamp, "world", frame, (w, x, y, z), values[:3]))
 
 
 def _ignore(_: bytes) -> None:

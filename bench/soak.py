@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 from bench.cores import MAX_GROWTH, MAX_NORM_ERROR, norm_error
-from bench.load import JOBS, Load
+from bench.load import Load
 from bench.usage import resident_megabytes
 from quat_node._algebra import scaled
 from quat_node._formats import wire
@@ -18,9 +18,16 @@ from quat_node.tools._live.node_process import NodeProcess
 from quat_node.tools._live.probe import Probe
 
 RATE, SMOOTH_RATE = 200, 100
-_PARAMETERS = {
-    "imu": {"orientation_source": "fusion"},
-    "smooth": {"rate": SMOOTH_RATE, "max_angular_jerk": 20},
+_SMOOTH = {"rate": SMOOTH_RATE, "max_angular_jerk": 20}
+_AIDED = {"use_velocity": True, "reject_spikes": True, "remove_lever_arm": True, "mount_x": 1e-3}
+# Name: (job, parameters).
+_RIGS = {
+    "imu_node, vqf": ("imu", {"orientation_source": "fusion"}),
+    "imu_node, aided": ("imu aided", {"orientation_source": "fusion", **_AIDED}),
+    "smooth_node": ("smooth", _SMOOTH),
+    "smooth_node, track": ("smooth", {**_SMOOTH, "mode": "track", "reject_outliers": True}),
+    "compose_node": ("compose", {}),
+    "rotate_node, from TF": ("rotate tf", {"orientation_frames": "world imu_link"}),
 }
 _COLUMNS = "Node | Outputs | Of | Longest gap, ms | Memory, MB | Growth, MB | Largest norm error"
 
@@ -28,10 +35,13 @@ _COLUMNS = "Node | Outputs | Of | Longest gap, ms | Memory, MB | Growth, MB | La
 class Rig:
     """One node with its load, and what its outputs have shown."""
 
-    def __init__(self, stack: ExitStack, probe: Probe, job: str) -> None:
-        self._job = job
-        self._load = Load(probe, job, f"/{job}")
-        node = NodeProcess(job, _PARAMETERS.get(job), name=f"/{job}/node")
+    def __init__(self, stack: ExitStack, probe: Probe, name: str) -> None:
+        job, parameters = _RIGS[name]
+        self._name, self._job = name, job.split()[0]
+        namespace = f"/rig{list(_RIGS).index(name)}"
+        self._load = Load(probe, job, namespace)
+        remaps = {"/tf": f"{namespace}/tf"} if job == "rotate tf" else {}
+        node = NodeProcess(self._job, parameters, remaps, name=f"{namespace}/node")
         self._node = stack.enter_context(closing(node))
         self._load.until_first_output(node)
         self._read = wire.Reader(self._load.form, "").read
@@ -53,7 +63,7 @@ class Rig:
         growth = memory - self._settled
         due = round(seconds * (SMOOTH_RATE if self._job == "smooth" else RATE))
         print(
-            f"| {self._job}_node | {self._outputs:,} | {due:,} | "
+            f"| {self._name} | {self._outputs:,} | {due:,} | "
             f"{1e3 * self._longest_gap / SECOND:.0f} | {memory:.1f} | {growth:+.1f} | "
             f"{self._worst:.0e} |"
         )
@@ -77,7 +87,7 @@ class Rig:
 def soak(seconds: float) -> bool:
     with ExitStack() as stack:
         probe = stack.enter_context(closing(Probe("soak")))
-        rigs = [Rig(stack, probe, job) for job in JOBS]
+        rigs = [Rig(stack, probe, name) for name in _RIGS]
         start, begun, ticks = time.time_ns(), time.perf_counter(), round(seconds * RATE)
         for tick in range(ticks):
             time.sleep(max(0.0, begun + tick / RATE - time.perf_counter()))
