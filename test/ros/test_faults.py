@@ -1,6 +1,5 @@
 """All four nodes, as real processes, under streams and neighbours that misbehave."""
 
-import math
 import signal
 import subprocess
 import sys
@@ -12,6 +11,7 @@ from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
 from helpers import imu, ns, pose, rpy, same
 from rosgraph_msgs.msg import Clock
+from spoil import spoiled
 from tf2_msgs.msg import TFMessage
 
 from quat_node._formats import wire
@@ -54,7 +54,6 @@ WIRING = {
         wire.MAGNETIC_FIELD,
     ),
 }
-WILD = [math.nan, math.inf, -math.inf, 1e308, -1e30, 9e11, 5e-324, 1e-200, 0.0, -1.0]
 each_node = pytest.mark.parametrize("command", WIRING)
 
 
@@ -111,23 +110,8 @@ def test_a_seeded_stream_of_faults(ros, command):
     rig.assert_handles_a_good_message()
     for _ in range(1200):
         rig.time += 0.01
-        for topic, (form, good) in rig.inputs.items():
-            stamp, frame, values, cut = ns(rig.time), "world", list(good), None
-            fault = rng.integers(12)
-            if fault < 2:
-                for place in rng.integers(len(values), size=rng.integers(1, 5)):
-                    values[place] = rng.choice(WILD)
-            elif fault == 2:
-                values[:7] = [rng.choice(WILD)] * 7
-            elif fault == 3:
-                frame = rng.choice(
-                    ["", "/", "/world", "x" * 255, "x" * 5000, f"f{stamp}", "composed", "imu_world"]
-                )
-            elif fault == 4:
-                stamp = int(rng.choice([0, -5, stamp - ns(0.01), stamp - ns(0.5), ns(3), ns(2e9)]))
-            elif fault == 5:
-                cut = int(rng.integers(4, 8 * form.doubles))
-            rig.send(topic, stamp, str(frame), tuple(values), cut)
+        for topic, (_, good) in rig.inputs.items():
+            rig.send(topic, *spoiled(rng, ns(rig.time), "world", good))
         ros.executor.spin_once(timeout_sec=0.001)
     status = ros.status_with(
         rig.node, received=rig.sent, **({"waiting": 0} if command in ("compose", "rotate") else {})
