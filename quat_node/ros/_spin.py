@@ -15,7 +15,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from rclpy.callback_groups import CallbackGroup
-from rclpy.executors import ShutdownException, SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor
 
 from quat_node.ros import _internals
 from quat_node.ros._node import StreamNode
@@ -61,6 +61,7 @@ class _TwoLoops:
         self._groups: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
         self._wake = node.create_guard_condition(lambda: None, self._hidden)
         self._streams: tuple[list[Any], list[Any]] = ([], [])
+        self._dismissed = threading.Event()
         self._failure: BaseException | None = None
 
     def run(self, stopping: Callable[[], bool]) -> None:
@@ -82,7 +83,8 @@ class _TwoLoops:
             while not stopping() and self._failure is None:
                 self._serve_streams(stopping)
         finally:
-            self._executor.shutdown()
+            # By a task, since a shutdown would destroy what that thread may be about to wait on.
+            self._executor.create_task(self._dismissed.set)
             housekeeper.join()
         if self._failure is not None:
             raise self._failure
@@ -100,15 +102,13 @@ class _TwoLoops:
 
     def _keep_house(self) -> None:
         try:
-            while True:
+            while not self._dismissed.is_set():
                 task = _internals.next_task(self._executor)
                 with self._lock:
                     task()
                     if task.exception() is not None:
                         raise task.exception()
                     self._claim_streams()
-        except ShutdownException:
-            pass
         except BaseException as error:
             self._failure = error
             self._streams = ([], [])

@@ -3,8 +3,11 @@
 import os
 import signal
 import subprocess
+import sys
+import threading
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -20,6 +23,7 @@ from quat_node._errors import UserError
 from quat_node._formats.node_settings import NODES
 from quat_node.core._stream.report import Report
 from quat_node.ros._output import Sender
+from quat_node.ros._spin import spin
 from quat_node.ros.compose_node import ComposeNode
 from quat_node.ros.imu_node import ImuNode
 from quat_node.tools._live.node_process import PATIENCE_SECONDS
@@ -210,3 +214,13 @@ def test_a_node_starts_no_blas_threads():
         for asked in ({"OPENBLAS_NUM_THREADS": "1"}, {"OPENBLAS_NUM_THREADS": "2"})
     )
     assert int(one) == int(two)
+
+
+def test_a_stop_at_any_moment_of_the_spin_loops_start_is_clean(fast_ros, request):
+    request.addfinalizer(partial(sys.setswitchinterval, sys.getswitchinterval()))
+    sys.setswitchinterval(1e-6)
+    node = ComposeNode(context=fast_ros.context)
+    for step in range(400):
+        spin(node, lambda step=step: time.sleep(step * 2e-6) is None)
+    assert "housekeeping" not in [thread.name for thread in threading.enumerate()]
+    node.destroy_node()
