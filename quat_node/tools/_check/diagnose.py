@@ -24,6 +24,8 @@ from quat_node.tools._check.stream import resample
 
 MIN_SAMPLES = 20
 _MIN_SECONDS = 0.2
+# Samples further apart show no motion, and their grid would outgrow them by far.
+_MAX_PERIOD = 2.0
 
 # Each reports what it finds, and hands on the stream with that repaired.
 STEPS = (
@@ -62,6 +64,11 @@ def diagnose(recording: Recording) -> Diagnosis:
         if timeline is None or timeline.times[-1] < _MIN_SECONDS:
             diagnosis.undecided.append(
                 f"Units and conventions: too little time passes. {words.TILT}"
+            )
+            return diagnosis
+        if timeline.period > _MAX_PERIOD:
+            diagnosis.undecided.append(
+                f"Units and conventions: the samples are too far apart. {words.TILT}"
             )
             return diagnosis
         stream = resample(recording, usable, timeline)

@@ -26,7 +26,7 @@ def as_text(diagnosis: Diagnosis) -> str:
         lines += ["", "This data cannot decide:", *_open_questions(diagnosis.undecided)]
     count = len(diagnosis.findings)
     verdict = words.counted(count, "finding") if count else _VERDICTS[diagnosis.exit_code]
-    if diagnosis.exit_code == 2:
+    if diagnosis.exit_code == 2 and diagnosis.rate:
         verdict += "; nothing is wrong in what this motion shows"
     return "\n".join([*lines, "", f"Result: {verdict}."])
 

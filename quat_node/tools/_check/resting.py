@@ -92,7 +92,7 @@ def _drift(stream: Stream, rest: Rest) -> float:
 
 
 def check_bias(stream: Stream, diagnosis: Diagnosis) -> Stream:
-    if stream.gyro is None or stream.acceleration is None:
+    if stream.gyro is None:
         return stream
     if not stream.gyro_scaled and diagnosis.has("gyro_in_degrees", "gyro_scale"):
         return stream
@@ -216,6 +216,7 @@ def _stands(stream: Stream, rest: Rest) -> bool:
             return False
     turning = abs(reading.vertical) > max(_MAX_BIAS, hypot(*reading.level) / 0.75)
     # No pull lasts in a straight line.
-    lasts = reading.seconds > 20.0 and hypot(*reading.gyro) < _MAX_BIAS
+    straight = abs(reading.vertical) < max(2.0 * hypot(*reading.level), 0.1 * DEGREE)
+    lasts = reading.seconds > 20.0 and straight and hypot(*reading.gyro) < _MAX_BIAS
     moving = turning or reading.is_bend() or (_is_pulled(reading) and not lasts)
     return bool(max(map(abs, reading.up)) > np.cos(_LEVEL) or not moving)

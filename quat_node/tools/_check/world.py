@@ -55,6 +55,8 @@ def check(stream: Stream, readings: list[int], diagnosis: Diagnosis) -> bool | N
 def _is_upright(acceleration: Array) -> bool:
     """Tell whether a negated acceleration would also need a sensor that is kept upside down."""
     seconds = acceleration[windows(known(acceleration), RATE, 400)]
+    if not len(seconds):
+        return False
     upward = seconds[..., 2].mean(axis=1) / STANDARD_GRAVITY
     calm = lengths(seconds.std(axis=1)) < CALM
     return bool((upward[calm] > 0.7).all() if calm.any() else upward.mean() > 0.5)

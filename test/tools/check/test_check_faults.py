@@ -2,15 +2,16 @@
 
 import json
 import re
-import subprocess
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 import yaml
 from checked import checked, ids, rng, said
-from helpers import imu, ns, program
+from helpers import imu, ns
 from pipeline import Pipeline
 from scipy.spatial.transform import Rotation
 
@@ -20,7 +21,8 @@ from bench.recordings import wxyz
 from quat_node import batch
 from quat_node.core._imu.repair import Q_ENU_WORLD
 from quat_node.core._stream.samples import UNKNOWN
-from quat_node.tools._check import render, words
+from quat_node.tools._arguments import parse
+from quat_node.tools._check import command, render, words
 from quat_node.tools._check.diagnose import diagnose
 from quat_node.tools._plots.imu import ImuPlot
 from quat_node.tools._topic_names import nearest_topic
@@ -219,25 +221,42 @@ def test_the_magnetometer_is_the_one_nearest_in_name():
     assert nearest_topic("/imu", ["/a/mag", "/b/mag"]) is nearest_topic("/imu", []) is None
 
 
-def test_live_hears_the_magnetometer(fast_ros):
+def test_live_hears_the_magnetometer(fast_ros, monkeypatch, capsys):
     from sensor_msgs.msg import Imu, MagneticField
 
+    from quat_node.tools._live import listen
+
+    def enough(heard):
+        return len(heard.field) > 50 and heard.imu[-1][0] > heard.field[0][0] + ns(1)
+
+    monkeypatch.setattr(listen, "listen", partial(listen.listen, until=enough))
     source = fast_ros.publisher(Imu, "/heard/imu/data")
     compass = fast_ros.publisher(MagneticField, "/heard/imu/mag")
     message, field = Imu(), MagneticField()
     message.linear_acceleration.z, field.magnetic_field.z = 9.8, -48.0
-    command = [*program(), "check", "--live", "/heard/imu/data", "--duration", "600", "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+    options = parse("check", "", ["--live", "/heard/imu/data", "--duration", "25", "--json"])
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(command.run, options)
+        fast_ros.wait_for(
+            lambda: source.publish(message) or compass.publish(field) or running.done(), "check"
+        )
+    assert running.result() == 1
+    assert "mag_unit" in {each["id"] for each in json.loads(capsys.readouterr().out)["findings"]}
 
-        def send():
-            source.publish(message)
-            compass.publish(field)
-            return compass.get_subscription_count()
 
-        try:
-            fast_ros.wait_for(send, "check to find the magnetometer")
-            fast_ros.spin_until(lambda: not send(), 2.0)
-        finally:
-            process.send_signal(2)
-        found = {each["id"] for each in json.load(process.stdout)["findings"]}
-    assert "mag_unit" in found
+def test_samples_that_are_minutes_apart_decide_nothing():
+    stream = streams.waved(rng(), 8)
+    diagnosis = checked(stream, times=stream.times * 1e5)
+    assert "low_rate" in ids(diagnosis) and "too far apart" in said(diagnosis)
+    assert not diagnosis.parameters
+
+
+def test_a_car_whose_gyro_may_be_in_degrees_is_told_so():
+    stream = streams.bend(rng(), 20, rate=0.4).raw()
+    assert "angular_velocity_unit" not in said(checked(stream))
+    assert "angular_velocity_unit" in said(checked(stream, gyro=np.degrees(stream.gyro)))
+
+
+def test_a_bias_is_left_open_when_the_acceleration_cannot_show_rest():
+    stream = biased(streams.still(rng(), 8)).raw()
+    assert "gyro's bias" in said(checked(stream, acceleration=0 * stream.acceleration))
