@@ -16,6 +16,9 @@ except ImportError:
 
 # Python runs a signal's handler only once the wait has returned.
 _WAIT_NANOSECONDS = 250_000_000
+# A fast stream ends each wait soon anyway, so it can do without the costly guard condition.
+# One that misses such a brief wait gets the guard back for a while.
+_BRIEF_NANOSECONDS, _GUARDED_WAITS = 15_000_000, 200
 
 
 class Changed(Exception):
@@ -86,7 +89,9 @@ def _server(
     clear, wait, is_ready = wait_set.clear_entities, wait_set.wait, wait_set.is_ready
     additions = [(wait_set.add_subscription, each.handle) for each in subscriptions]
     additions += [(wait_set.add_timer, each.handle) for each in timers]
-    additions += [(wait_set.add_guard_condition, wake.handle)]
+    add_guard, guard, guarded = wait_set.add_guard_condition, wake.handle, _GUARDED_WAITS
+    # With nothing else to wake for, asking costs more than a take that finds nothing.
+    alone = len(additions) == 1
     readers = [
         (index, each.handle.take_message, each.msg_type, each.raw, each.callback)
         for index, each in enumerate(subscriptions)
@@ -102,27 +107,36 @@ def _server(
         _expect(type(handle.is_timer_ready()) is bool, "is_timer_ready gives no boolean")
 
     def serve_once() -> None:
-        in_callback = False
+        nonlocal guarded
+        in_callback = served = False
         try:
             clear()
             for add, handle in additions:
                 add(handle)
-            wait(_WAIT_NANOSECONDS)
+            if guarded:
+                add_guard(guard)
+            wait(_WAIT_NANOSECONDS if guarded else _BRIEF_NANOSECONDS)
             with lock:
                 for index, take, message_type, raw, callback in readers:
-                    if is_ready("subscription", index) and (taken := take(message_type, raw)):
+                    if (alone or is_ready("subscription", index)) and (
+                        taken := take(message_type, raw)
+                    ):
                         message = taken[0]
                         if type(message) is not (bytes if raw else message_type):
                             raise TypeError(f"take_message gives {type(message).__name__}")
-                        in_callback = True
+                        in_callback = served = True
                         callback(message)
                         in_callback = False
                 for handle, callback in ticks:
                     if handle.is_timer_ready():
                         handle.call_timer()
-                        in_callback = True
+                        in_callback = served = True
                         callback()
                         in_callback = False
+            if not served:
+                guarded = _GUARDED_WAITS
+            elif guarded:
+                guarded -= 1
         except Exception as error:
             if in_callback:
                 raise

@@ -34,6 +34,7 @@ def run_node(
         try:
             for text in files.missed(node.get_fully_qualified_name(), node._SETTINGS.definitions()):
                 node.get_logger().warning(text)
+            _middleware.calm_timer_thread()
             spin(node, stopping)
         finally:
             node.destroy_node()

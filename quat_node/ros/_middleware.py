@@ -1,4 +1,4 @@
-"""Fast DDS's variables. It reads them when a process makes its first node."""
+"""How a node's process sets up Fast DDS, which reads its variables at the first node."""
 
 import os
 import re
@@ -69,3 +69,15 @@ def _has_profile() -> bool:
             if path.is_file() and _TRANSPORT_TAG.search(path.read_bytes()):
                 return True
     return False
+
+
+def calm_timer_thread() -> None:
+    """Each write wakes Fast DDS's timer thread, which then only waits for the writer's lock.
+
+    As a batch thread it keeps its share of the CPU, but no longer interrupts the writer.
+    """
+    for thread in Path("/proc/self/task").glob("*"):
+        with suppress(OSError):
+            number, name = int(thread.name), (thread / "comm").read_text()
+            if name.startswith("dds.ev.") and os.sched_getscheduler(number) == os.SCHED_OTHER:
+                os.sched_setscheduler(number, os.SCHED_BATCH, os.sched_param(0))

@@ -224,3 +224,11 @@ def test_a_stop_at_any_moment_of_the_spin_loops_start_is_clean(fast_ros, request
         spin(node, lambda step=step: time.sleep(step * 2e-6) is None)
     assert "housekeeping" not in [thread.name for thread in threading.enumerate()]
     node.destroy_node()
+
+
+def test_only_the_timer_thread_of_dds_is_a_batch_thread(fast_ros):
+    node = fast_ros.start("imu")
+    threads = Path(f"/proc/{node.process.pid}/task").iterdir()
+    for name, number in (((each / "comm").read_text(), int(each.name)) for each in threads):
+        wanted = os.SCHED_BATCH if name.startswith("dds.ev.") else os.sched_getscheduler(0)
+        assert os.sched_getscheduler(number) == wanted, name

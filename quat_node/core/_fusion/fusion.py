@@ -122,6 +122,8 @@ class Fusion:
             self._review()
         if self._fields.waiting:
             self._use_field(stamp)
+        if self._time - steps * seconds < self._settled_at <= self._time:
+            self._claimed = None
         if (claimed := estimator.covariance()) is not self._claimed:
             self._claimed, self._covariance = claimed, self._widened(claimed)
         return estimator.attitude(), self._covariance

@@ -51,12 +51,15 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
     if impossible[_RADIANS] and fastest < _TOP_RANGE:
         mapped = _speeds(stream, tracker, AXIS_MAPS).min()
         if mapped < min(0.6 * speeds[_RADIANS], 1.2 * speeds.min()):
-            diagnosis.find(
-                "gyro_axes",
-                f"As sent, the gyro loses track of gravity, by {_false_speed(speeds[_RADIANS])} "
-                f"within seconds; with axes mirrored or swapped, {_false_speed(mapped)} is left.",
-                f"Gyro and acceleration must share their axes. {words.TILT}",
-            )
+            # Where a wrong range explains it as well, neither is claimed.
+            if speeds[_RADIANS + 1 : _EIGHTH + 2].min() > 1.2 * mapped:
+                diagnosis.find(
+                    "gyro_axes",
+                    "As sent, the gyro loses track of gravity, by "
+                    f"{_false_speed(speeds[_RADIANS])} within seconds; with axes mirrored or "
+                    f"swapped, {_false_speed(mapped)} is left.",
+                    f"Gyro and acceleration must share their axes. {words.TILT}",
+                )
             impossible[:] = False
     return _left_open(stream, fastest, impossible, diagnosis)
 
