@@ -23,8 +23,8 @@ _STEP, _ROWS = 0.01, 48
 _SMALL, _LARGE = radians(1.0), radians(2.0)
 # A cheap gyro's bias, before any data.
 _BIAS = radians(5.0)
-# An axis that leans less than this from the vertical hardly shows its bias.
-_LEANING = radians(15.0)
+# An axis that leans less than this from the vertical shows its bias less than a vehicle fakes one.
+_LEANING = radians(30.0)
 # No change of speed turns the apparent vertical this far.
 _BEYOND_ANY_LEAN = radians(60.0)
 # A velocity strays at least this much, and changes smoothly within this time, but for a share.
@@ -75,17 +75,25 @@ class LargeBias:
         # A vehicle that speeds up fakes a bias for a while. A true one stays the same from fit
         # to fit, and is the mean level reading of a sensor that stays upright.
         if dist(before, self._bias) < 0.4 * off and off > _SMALL:
-            mean = steps[:, 1:4].sum(axis=0) / self._seconds
             level = hypot(*np.cross(up, self._bias - self._guess))
-            if hypot(*np.cross(up, mean - self._bias)) < 0.5 * level:
+            if self._shows_in_gyro(steps, up, level):
                 self._large |= level > (stddev if level > _LARGE else max(_SMALL, 8.0 * stddev))
-            if not upright or level * self._seconds > _BEYOND_ANY_LEAN:
+            if (level if upright else off) * self._seconds > _BEYOND_ANY_LEAN:
                 self._large |= off > max(_LARGE, 6.0 * stddev)
         if not self._large:
             self.done |= off + 4.0 * stddev < _SMALL and not (upright and any(open_part))
             return None
         (x, y, z), (u, v, w) = self._bias.tolist(), up.tolist()
         return Found((x, y, z), stddev, (u, v, w))
+
+    def _shows_in_gyro(self, steps: Array, up: Array, level: float) -> bool:
+        """A lean comes and goes, while a bias reads alike in each third of the time."""
+        thirds = np.array([part.sum(axis=0) for part in np.array_split(steps[:, :4], 3)])
+        strays = np.cross(up, thirds[:, 1:] / np.maximum(thirds[:, :1], _STEP) - self._bias)
+        return bool(
+            np.linalg.norm(strays, axis=1).max() < level
+            and hypot(*strays.mean(axis=0)) < 0.5 * level
+        )
 
 
 def _fit(steps: Array, bias: Array, guess: Array, trust: Array) -> tuple[Array, Array, Array, bool]:

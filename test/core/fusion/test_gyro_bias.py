@@ -105,6 +105,16 @@ def test_vqf_finds_a_large_bias_in_flight(sweep):
 
 
 @pytest.mark.needs("vqf")
+def test_vqf_invents_no_bias_on_a_robot_that_rocks_turns_and_speeds_up():
+    times = np.arange(500) / 50
+    angles = np.sin(np.outer(times, (1.3, 0.9, 0.5))) * (0.35, 0.2, 1.0)
+    truth = Rotation.from_euler("xyz", angles)
+    velocity = truth.apply(np.outer(3 - 3 * np.cos(0.6 * times), (1, 0, 0)))
+    result = Run(sensed(times, truth, velocity), fusion_filter="vqf")
+    assert np.abs(np.diff(result.tilt[50:])).max() < 0.5 and np.abs(result.bias).max() < 2
+
+
+@pytest.mark.needs("vqf")
 @pytest.mark.parametrize("rocking", [0, 20])
 def test_vqf_takes_no_change_of_speed_for_a_bias(rocking):
     times = np.arange(1000) / 50
