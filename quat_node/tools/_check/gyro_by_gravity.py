@@ -154,9 +154,10 @@ def _left_open(stream: Stream, fastest: float, impossible: Mask, diagnosis: Diag
             "wrong range or raw counts would look the same.",
             **(likely if impossible[_EIGHTH] and not impossible[_DEGREES] else {}),
         )
+    turns = words.number(fastest / (2.0 * np.pi), 2)
     hint = (
-        f"It reaches {words.number(fastest)}; unless the sensor made {words.number(fastest / (2.0 * np.pi), 2)} "
-        "turns a second, that is deg/s, so set angular_velocity_unit. "
+        f"It reaches {words.number(fastest)}; unless the sensor made {turns} turns a second, that "
+        "is deg/s, so set angular_velocity_unit. "
     ) * (fastest > _BRISK / 2.0 and not diagnosis.has("gyro_in_degrees", "gyro_scale"))
     diagnosis.undecided.append(
         f"The gyro's unit, range and axes: nothing else shows its turns. {hint}{words.TILT}"
