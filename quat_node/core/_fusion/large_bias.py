@@ -87,11 +87,11 @@ class LargeBias:
         return Found((x, y, z), stddev, (u, v, w))
 
     def _shows_in_gyro(self, steps: Array, up: Array, level: float) -> bool:
-        """A lean comes and goes, while a bias reads alike in each third of the time."""
+        """A lean comes and goes, while a bias shows in each third of the time."""
         thirds = np.array([part.sum(axis=0) for part in np.array_split(steps[:, :4], 3)])
         strays = np.cross(up, thirds[:, 1:] / np.maximum(thirds[:, :1], _STEP) - self._bias)
         return bool(
-            np.linalg.norm(strays, axis=1).max() < level
+            np.linalg.norm(strays, axis=1).max() < 2.0 * level
             and hypot(*strays.mean(axis=0)) < 0.5 * level
         )
 
