@@ -5,6 +5,7 @@ import pytest
 from helpers import degrees_between, imu, ns, pose, rpy
 from spoil import spoiled
 
+from quat_node import Quaternion
 from quat_node._formats import wire
 from quat_node.ros._topics import message_class
 from quat_node.tools._live.node_process import lossless
@@ -58,6 +59,13 @@ def encoded(form, stamp, frame, values):
 def is_right(command, out):
     if command == "rotate":
         return out.vectors[0] == pytest.approx((0, 1, 0))
+    if command == "imu":
+        # A still sensor cannot win back its trust in a field that went wild, and says so.
+        roll, pitch, yaw = np.degrees(
+            (rpy(yaw=-90) * Quaternion.from_wxyz(out.orientation)).to_rpy()
+        )
+        doubt = np.degrees(np.sqrt(out.orientation_covariance[8]))
+        return np.hypot(roll, pitch) < 2 and abs(yaw) < max(2, doubt)
     return degrees_between(out.orientation, rpy(yaw=90)) < 2
 
 

@@ -100,7 +100,7 @@ def test_silence_names_another_type_and_an_incompatible_qos(ros):
         "sends nothing": ros.start("imu", remaps={"imu_in": "/quiet"}, name="/c"),
     }
     for words, node in nodes.items():
-        assert ros.problem(node, words) in node.log()
+        ros.logged(node, ros.problem(node, words))
 
 
 def test_the_type_is_found_when_the_publisher_starts_later(ros):

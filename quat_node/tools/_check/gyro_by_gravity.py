@@ -51,8 +51,8 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
     if impossible[_RADIANS] and fastest < _TOP_RANGE:
         mapped = _speeds(stream, tracker, AXIS_MAPS).min()
         if mapped < min(0.6 * speeds[_RADIANS], 1.2 * speeds.min()):
-            # Where a wrong range explains it as well, neither is claimed.
-            if speeds[_RADIANS + 1 : _EIGHTH + 2].min() > 1.2 * mapped:
+            # Where a smaller gyro explains it as well, neither is claimed.
+            if speeds[_RADIANS + 1 :].min() > 1.2 * mapped:
                 diagnosis.find(
                     "gyro_axes",
                     "As sent, the gyro loses track of gravity, by "
