@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from quat_node.tools._calibrate.accelerometer import SIDES, Attitudes
+from quat_node.tools._calibrate.comparison import gyro_unit
 from quat_node.tools._calibrate.fitting import angles, lengths
 from quat_node.tools._calibrate.gyro_path import spread_by_turning
 from quat_node.tools._calibrate.measure import measure
@@ -18,7 +19,7 @@ _FIRST_REST, _EACH_REST = 4.0, 1.5
 # Once the basic motions are done, a sensor that is put down for this long ends the session.
 _LAST_REST = 10.0
 _OR_FINISH = f"Or leave it still for {_LAST_REST:g} s to finish."
-_FIT_EVERY = 4.0
+_FIT_EVERY, _PATIENCE = 4.0, 15.0
 # Nine rests can fix the accelerometer, and a few more check it. Beyond that, little is gained.
 _FEWEST_RESTS, _CHECKED_RESTS, _MOST_RESTS = 9, 11, 14
 _FROM_RESTS = ("accelerometer", "gyro_matrix")
@@ -29,15 +30,21 @@ class Checklist:
         self._wants_reference = wants_reference
         self._results: dict[str, Result] = {}
         self._fit_due = -np.inf
+        self._in_degrees = False
         self._directions = list(SIDES)
         self.lines: list[str] = []
         self.instruction = ""
         self.complete = False
 
     def update(self, streams: Streams) -> None:
-        times, rests = streams.gyro.times, rests_of(streams)
-        if np.ptp(times) > _FIRST_REST:
+        times = streams.gyro.times
+        if due := times[-1] > max(self._fit_due, times[0] + _FIRST_REST):
+            self._fit_due = times[-1] + max(_FIT_EVERY, 0.05 * np.ptp(times))
+            self._in_degrees = self._in_degrees or gyro_unit(streams) is not None
+        streams = streams.in_degrees() if self._in_degrees else streams
+        if due:
             check_units(streams)
+        rests = rests_of(streams)
         seconds = [times[rows.stop - 1] - times[rows.start] for rows in rests]
         # A rest is cut short at its end, and found a block at a time.
         resting = seconds[-1] if rests and times[-1] - times[rests[-1].stop - 1] < 1.0 else 0.0
@@ -45,9 +52,8 @@ class Checklist:
             rests, resting = rests[:-1], 0.0
         sides = Attitudes.of(streams, rests).missing_sides()
         self._follow_field(streams)
-        if (not sides or len(rests) >= _FEWEST_RESTS) and times[-1] > self._fit_due:
+        if due and (self._wants_reference or not sides or len(rests) >= _FEWEST_RESTS):
             self._results = measure(streams, self._wants_reference).results
-            self._fit_due = times[-1] + max(_FIT_EVERY, 0.05 * np.ptp(times))
         # Leaning attitudes serve as well as the six sides.
         if self._results and not self._results["accelerometer"].missing:
             sides = []
@@ -58,20 +64,35 @@ class Checklist:
             self.lines += [f"  field along  {_ticks(self._directions)}"]
         if lacking:
             self.lines += [f"  still open   {', '.join(lacking).replace('_', ' ')}"]
-        circled = len(sides) == 5 and _has_circled(streams, rests[0])
+        driven = self._driven(streams, rests[0]) if len(sides) == 5 else ""
         self.complete = (not sides and not lacking) or (
-            (circled or not sides) and resting > _LAST_REST
+            bool(driven or not sides) and resting > _LAST_REST
         )
         if self.complete:
             self.instruction = "That is enough."
         elif sum(seconds) < _FIRST_REST:
-            self.instruction = "Lay the sensor down, and hold still."
-        elif circled:
-            self.instruction = f"Two circles are done. Tip it onto its sides. {_OR_FINISH}"
+            self.instruction = self._first_rest(np.ptp(times))
+        elif driven:
+            self.instruction = f"{driven} Tip it onto its sides. {_OR_FINISH}"
         elif sides:
             self.instruction = _next_side(streams, sides, resting > 0.0)
         else:
             self.instruction = f"{self._next_motion(lacking[0])} {_OR_FINISH}"
+
+    def _first_rest(self, waited: float) -> str:
+        if waited < _PATIENCE:
+            return "Lay the sensor down, and hold still."
+        remedy = "turn it left and right" if self._wants_reference else "run `quat_node check`"
+        return f"Hold still. If it is still already, its gyro may be in deg/s: {remedy}."
+
+    def _driven(self, streams: Streams, rest: slice) -> str:
+        """Tell what a robot that stays level has achieved."""
+        if _has_circled(streams, rest):
+            return "Two circles are done."
+        offset = self._results.get("time_offset")
+        if offset is None or offset.missing:
+            return ""
+        return "The delay is measured." + " The field needs two circles." * bool(streams.mag)
 
     def _lacking(self, streams: Streams, rests: int) -> list[str]:
         names = [*_FROM_RESTS] * (rests < _MOST_RESTS) + ["mount"] * self._wants_reference

@@ -11,6 +11,7 @@ from quat_node.tools._calibrate import alignment, fitting, gravity
 from quat_node.tools._calibrate.alignment import OFFSET, STRETCH, TURN, Alignment
 from quat_node.tools._calibrate.fitting import lengths
 from quat_node.tools._calibrate.gyro_path import GyroPath, turned_by
+from quat_node.tools._calibrate.rests import gyro_bias, rests_of
 from quat_node.tools._calibrate.results import (
     CONFIRMED,
     MEASURED,
@@ -23,7 +24,7 @@ from quat_node.tools._calibrate.results import (
 from quat_node.tools._calibrate.series import Series
 from quat_node.tools._calibrate.streams import Reference, Streams
 from quat_node.tools._calibrate.turns import MATTERS
-from quat_node.tools._calibrate.units import check_against_reference
+from quat_node.tools._calibrate.units import check_against_reference, is_of_degrees
 
 _KNOWN_OFFSET, _KNOWN_SCALE = 0.01, 0.006
 # Another IMU is trusted only as far as a good data sheet goes.
@@ -55,11 +56,28 @@ def _align_either_way(gyro: Series, reference: Reference) -> tuple[Reference, Al
         return reference, alignment.align(gyro, reference), True
 
 
-def _refuse_degrees(gyro: Series, reference: Reference) -> None:
-    """Degrees that are read as radians wrap around, and then match nothing."""
+def gyro_unit(streams: Streams) -> Result | None:
+    """Return a result if the reference shows that the gyro is in deg/s, as a level drive cannot."""
+    reference = streams.reference
+    if reference is None or streams.settings.angular_velocity_unit == "deg/s":
+        return None
+    # Degrees that are read as radians wrap around, and then match nothing.
+    streams = streams.in_degrees()
     with suppress(Undetermined):
-        found = alignment.align(Series(gyro.times, np.radians(gyro.values)), reference)
-        check_against_reference(float(np.degrees(found.ratio)), only_yaws=True)
+        streams = streams.corrected(gyro_bias(streams, rests_of(streams)).corrections)
+    rows = _busiest(streams.gyro, reference.attitudes)
+    gyro = Series(streams.gyro.times[rows], streams.gyro.values[rows])
+    try:
+        _, found, _ = _align_either_way(gyro, reference)
+    except Undetermined:
+        return None
+    if not is_of_degrees(found.ratio):
+        return None
+    note = (
+        f"As rad/s, the gyro reads {np.degrees(found.ratio):.3g} times the reference. "
+        "`quat_node check` finds a driver's other faults."
+    )
+    return Result("gyro_unit", MEASURED, {"angular_velocity_unit": "deg/s"}, note=note)
 
 
 class Comparison:
@@ -69,11 +87,7 @@ class Comparison:
         self.streams = streams
         rows = _busiest(streams.gyro, reference.attitudes)
         self._gyro = Series(streams.gyro.times[rows], streams.gyro.values[rows])
-        try:
-            self.reference, self.found, self.inverted = _align_either_way(self._gyro, reference)
-        except Undetermined:
-            _refuse_degrees(self._gyro, reference)
-            raise
+        self.reference, self.found, self.inverted = _align_either_way(self._gyro, reference)
         reference, found = self.reference, self.found
         check_against_reference(found.ratio, only_yaws=len(found.axes) == 1)
         self._path = GyroPath(found.in_reference(self._gyro))

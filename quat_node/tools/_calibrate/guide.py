@@ -25,8 +25,9 @@ def record_live(options: Namespace, settings: ImuNodeSettings) -> Recording:
     if options.topic is not None:
         raise UserError("--topic is for a bag; --live already names the topic")
     guide = _Guide(options, settings)
+    drive = "left and right turns" if options.reference else "two circles"
     advice = (
-        "follow the steps below.\nA robot that cannot be tipped rests, then drives two circles.\n"
+        f"follow the steps below.\nA robot that cannot be tipped rests, then drives {drive}.\n"
         "What is measured is kept, even if"
     )
     heard = listen(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from quat_node.tools._calibrate import rests as at_rest
 from quat_node.tools._calibrate import turns
 from quat_node.tools._calibrate.accelerometer import accelerometer
-from quat_node.tools._calibrate.comparison import Comparison
+from quat_node.tools._calibrate.comparison import Comparison, gyro_unit
 from quat_node.tools._calibrate.magnetometer import magnetometer
 from quat_node.tools._calibrate.mount import mount
 from quat_node.tools._calibrate.results import NOT_MEASURED, Result, Undetermined
@@ -14,6 +14,7 @@ from quat_node.tools._calibrate.streams import Streams
 from quat_node.tools._calibrate.units import check_units
 
 _ORDER = (
+    "gyro_unit",
     "gyro_bias",
     "noise",
     "accelerometer",
@@ -40,8 +41,12 @@ class Calibration:
 
 
 def measure(streams: Streams, wants_reference: bool = False) -> Calibration:
+    if unit := gyro_unit(streams):
+        streams = streams.in_degrees()
     check_units(streams)
     run, rests = _Run(streams), at_rest.rests_of(streams)
+    if unit:
+        run.results[unit.id] = unit
     run.step("gyro_bias", lambda: at_rest.gyro_bias(run.streams, rests))
     run.step("accelerometer", lambda: accelerometer(run.streams, rests))
     run.step("gyro_matrix", lambda: turns.gyro_matrix(run.streams, rests))

@@ -1,6 +1,7 @@
 """The mount's parameters: all three angles, or the tilt alone in a body that only yaws."""
 
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -15,9 +16,13 @@ from quat_node.tools._calibrate.comparison import Comparison
 from quat_node.tools._calibrate.fitting import lengths
 from quat_node.tools._calibrate.results import MEASURED, Residual, Result, Undetermined
 from quat_node.tools._calibrate.streams import Streams
+from quat_node.tools._calibrate.travel import yaw_error
 
 ANGLES = ("mount_roll", "mount_pitch", "mount_yaw")
 _KNOWN = np.radians(1.0)
+_UPRIGHT = np.cos(np.radians(3.0))
+# Degrees. Tyres slip sideways by about this much.
+_YAW_MATTERS = 3.0
 
 
 def mount(comparison: Comparison, rests: list[slice]) -> Result:
@@ -35,6 +40,7 @@ def mount(comparison: Comparison, rests: list[slice]) -> Result:
         )
     else:
         result = _tilt(streams, rests, found, to_target, given)
+        result = _with_travel(result, comparison, to_target)
     if comparison.inverted:
         note = f"{result.note} The reference gives the world in the body, so it was inverted."
         result = replace(result, note=note.strip())
@@ -80,7 +86,7 @@ def _tilt(
     uncertainty = dict.fromkeys(ANGLES, stddev) | {"mount_yaw": np.nan}
     missing = "the turn about the vertical is only the least that levels the sensor"
     # Roll and pitch alone level a sensor in a z-up body, unless its x axis stands upright.
-    if body_up[2] > np.cos(np.radians(3.0)) and (abs(up[0]) < 0.98 or not streams.q_body_sensor):
+    if body_up[2] > _UPRIGHT and (abs(up[0]) < 0.98 or not streams.q_body_sensor):
         angles = {"mount_roll": np.arctan2(up[1], up[2]), "mount_pitch": -np.arcsin(up[0])}
         if streams.q_body_sensor and streams.settings.mount_yaw is None:
             # One given angle replaces all of TF's.
@@ -98,6 +104,31 @@ def _tilt(
         "The tilt is from gravity, so it takes the ground as level and the accelerometer as right.",
         f"The reference only yaws, so {missing}. Tilt the body too, or set mount_yaw by hand.",
     )
+
+
+def _with_travel(tilt: Result, comparison: Comparison, to_target: Array) -> Result:
+    """Add what the body's travel says of the yaw. It takes the reference's word for forward."""
+    streams, found = comparison.streams, comparison.found
+    if comparison.inverted or abs(to_target[2] @ found.axes[0]) < _UPRIGHT:
+        return tilt
+    roll, pitch = (tilt.parameters[name] for name in ANGLES[:2])
+    yaw = tilt.parameters.get("mount_yaw", streams.settings.mount_yaw or 0.0)
+    from_sensor = Rotation.from_euler("xyz", [roll, pitch, yaw]).as_matrix() @ streams.to_flu
+    seen = yaw_error(streams, comparison.reference, found.offset, from_sensor, to_target)
+    if seen is None:
+        hint = " Brisk starts, stops and bends would suggest it."
+        return replace(tilt, missing=tilt.missing + hint * bool(comparison.reference.positions))
+    error, stddev = np.degrees(seen)
+    best = (np.degrees(yaw) + error + 180.0) % 360.0 - 180.0
+    shows = f"The body's acceleration shows a mount_yaw of {round(best)} +-{ceil(stddev)} deg"
+    if abs(error) < max(3.0 * stddev, _YAW_MATTERS):
+        return replace(tilt, missing=f"{tilt.missing} {shows}, so the present one may be right.")
+    missing = (
+        f"The reference only yaws, so mount_yaw is not measured. {shows}, if the reference moves "
+        f"forward when the body does. That is {abs(error):.0f} deg from the present one: set it, "
+        "or roll and pitch will be mixed up."
+    )
+    return replace(tilt, missing=missing, suggestions={"mount_yaw": f"{round(best)} deg"})
 
 
 def _level_readings(streams: Streams, rests: list[slice]) -> Array:

@@ -17,10 +17,11 @@ from quat_node.tools._plots.figure import COLOURS
 
 _BEFORE, _, _AFTER = COLOURS
 _MAX_POINTS = 3000
+_NO_RESIDUAL = ("gyro_unit", "noise")
 
 
 def save_plot(path: Path, topic: str, calibration: Calibration) -> None:
-    results = [each for each in calibration.results.values() if each.id != "noise"]
+    results = [each for each in calibration.results.values() if each.id not in _NO_RESIDUAL]
     before, after = calibration.before.mag, calibration.after.mag
     count = len(results) + 3 * (before is not None)
     rows = -(-count // 3)

@@ -26,6 +26,7 @@ from quat_node.tools._calibrate.series import Series
 from quat_node.tools._calibrate.streams import SENSORS, Reference, Streams
 
 _LEAST_SAMPLES = 10
+_NOWHERE = (math.nan,) * 3
 # A leap smaller than this is never a spike: rad/s, m/s², and a share of the field.
 _GYRO_LEAP, _ACCELERATION_LEAP, _FIELD_LEAP = 0.05, 0.5, 0.1
 
@@ -39,7 +40,7 @@ class Track:
         self._is_field = form == wire.MAGNETIC_FIELD
         self._read = wire.Reader(wire.IMU if self.is_imu else form, topic).read
         # The stamp, the arrival, and the values.
-        self._width = 2 + (13 if self.is_imu else 3 if self._is_field else 4)
+        self._width = 2 + (13 if self.is_imu else 3 if self._is_field else 7)
         self._rows = array("d")
 
     def __len__(self) -> int:
@@ -57,7 +58,7 @@ class Track:
         elif self._is_field:
             frame, values = sample.frame, sample.vectors[0]
         else:
-            frame, values = sample.child, sample.orientation
+            frame, values = sample.child, (*sample.orientation, *(sample.position or _NOWHERE))
         self.frame = frame.lstrip("/")
         # In one step, since Ctrl-C may come at any time.
         self._rows.extend((sample.stamp / SECOND, arrival / SECOND, *values))
@@ -108,11 +109,16 @@ class Recording:
             self._reference(settings, gyro.values),
             settings,
             imu.frame,
-            _given_mount(settings) or self._joined(settings.target_frame, imu.frame),
+            _given_mount(settings) or self._joined(self._target(settings), imu.frame),
             self._imu_to_mag(settings),
             _fuses(imu.table(), settings),
         )
         return streams.corrected({sensor: _given(settings, sensor) for sensor in SENSORS})
+
+    def _target(self, settings: ImuNodeSettings) -> str:
+        """Return the frame that a measured mount will be in."""
+        frame = self.reference.frame if self.reference else ""
+        return settings.target_frame or ("" if frame == self.imu.frame else frame)
 
     def _times(self, track: Track, settings: ImuNodeSettings) -> Array:
         """Return seconds since the recording began, where small differences stay exact."""
@@ -172,8 +178,10 @@ class Recording:
         usable = lengths(xyzw) > 1.0 / MAX_VALUE
         if track.is_imu:
             usable &= table[:, 10] == 0.0
-        poses = _series(self._times(track, settings), xyzw, usable)
-        return Reference(poses, False, track.frame, link) if poses else None
+        times, xyz = self._times(track, settings), table[:, 4:7]
+        poses = _series(times, xyzw, usable)
+        path = None if track.is_imu else _series(times, xyz, usable & np.isfinite(lengths(xyz)))
+        return Reference(poses, False, track.frame, link, path) if poses else None
 
     def _imu_to_mag(self, settings: ImuNodeSettings) -> Array | None:
         frame = self.mag.frame if self.mag else ""

@@ -10,9 +10,10 @@ import numpy as np
 from quat_node._errors import printable
 from quat_node.tools._calibrate.measure import Calibration
 from quat_node.tools._calibrate.results import CONFIRMED, MEASURED, NOT_MEASURED, Result
-from quat_node.tools._parameter_writer import Block
+from quat_node.tools._parameter_writer import Block, assignments
 
 TITLES = {
+    "gyro_unit": "Gyro unit",
     "gyro_bias": "Gyro bias",
     "noise": "Noise",
     "accelerometer": "Accelerometer",
@@ -44,6 +45,7 @@ def as_text(topic: str, calibration: Calibration) -> str:
             lines += textwrap.wrap(
                 printable(text), width, initial_indent="  ", subsequent_indent="  "
             )
+        lines += [f"  Suggested: {each}" for each in assignments(result.suggestions)]
     if calibration.measured_anything:
         lines += [
             "",
@@ -68,6 +70,7 @@ def as_json(topic: str, calibration: Calibration) -> str:
                 "residual": residual,
                 "note": result.note,
                 "missing": result.missing,
+                "suggestions": result.suggestions,
             }
         )
     summary = {"topic": topic, "samples": len(gyro), "seconds": _plain(np.ptp(gyro.times))}
@@ -80,7 +83,8 @@ def as_blocks(calibration: Calibration) -> list[Block]:
     for result in calibration.results.values():
         if result.parameters:
             texts = [f"{TITLES[result.id]}.", _residual_text(result), result.note, result.missing]
-            blocks.append(Block(" ".join(filter(None, texts)), _plain(result.parameters)))
+            comment = " ".join(filter(None, texts))
+            blocks.append(Block(comment, _plain(result.parameters), result.suggestions))
     return blocks
 
 
@@ -118,7 +122,7 @@ def _residual_text(result: Result) -> str:
 
 def _value_lines(name: str, value: Any, stddev: Any) -> list[str]:
     if isinstance(value, str):
-        return [f"  {name:<21}{printable(value)}"]
+        return [f"  {name:<20} {printable(value)}"]
     values, unit = np.atleast_1d(value), _UNITS.get(name, "")
     stddevs = np.atleast_1d(stddev)
     if name.startswith("mount_"):

@@ -48,6 +48,8 @@ class Result:
     missing: str = ""
     # The step from the stream as it came to the calibrated one, by the sensor's name.
     corrections: dict[str, "Correction"] = field(default_factory=dict)
+    # Values that rest on an assumption, and so are written as comments.
+    suggestions: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

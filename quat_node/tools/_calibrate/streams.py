@@ -25,6 +25,7 @@ class Reference:
     frame: str = ""
     # Known when /tf_static joins that frame to another `target_frame`.
     q_target_reference: Quat | None = None
+    positions: Series | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,15 @@ class Streams:
                 changes[sensor] = Series(series.times, correction.apply(series.values))
             changes["corrections"][sensor] = self._after(sensor, correction)
         return replace(self, **changes)
+
+    def in_degrees(self) -> "Streams":
+        """Return the streams as they would have been read with the gyro in deg/s."""
+        given = self.corrections.get("gyro", Correction())
+        bias = given.matrix @ given.bias
+        gyro = Series(self.gyro.times, np.radians(self.gyro.values + bias) - bias)
+        return replace(
+            self, gyro=gyro, settings=replace(self.settings, angular_velocity_unit="deg/s")
+        )
 
     def parameters(self, sensor: str, correction: Correction) -> dict[str, Any]:
         """Return the parameters that change when `correction` follows the calibration so far."""

@@ -30,19 +30,21 @@ def check_units(streams: Streams) -> None:
         )
     fastest = np.percentile(lengths(streams.gyro.values), 98)
     if fastest > _IMPOSSIBLE_RATE or _follows_gravity_in_degrees(streams):
-        raise UserError(f"the gyro, which reaches {fastest:.3g}, looks like deg/s. {USE_CHECK}")
+        raise UserError(
+            f"the gyro, which reaches {fastest:.3g}, looks like deg/s. {USE_CHECK}; where check "
+            "cannot prove the unit, add angular_velocity_unit to that file"
+        )
+
+
+def is_of_degrees(ratio: float) -> bool:
+    """Take the gyro's turns, read as degrees, over the reference's."""
+    return 1.0 / _SLIP < ratio < _SLIP
 
 
 def check_against_reference(ratio: float, *, only_yaws: bool) -> None:
     """Take the gyro's turns over the reference's."""
-    reads = f"gyro reads {ratio:.3g} times the reference"
-    if 1.0 / _SLIP < np.radians(ratio) < _SLIP:
-        raise UserError(
-            f"the {reads}, so it looks like deg/s; if so, set angular_velocity_unit in a file for "
-            "--params. `quat_node check` writes such a file"
-        )
     if not (1.0 / _SLIP < ratio < _SLIP if only_yaws else abs(ratio - 1.0) <= MAX_SCALE_ERROR):
-        raise Undetermined(f"The {reads}. {USE_CHECK}.")
+        raise Undetermined(f"The gyro reads {ratio:.3g} times the reference. {USE_CHECK}.")
 
 
 def _follows_gravity_in_degrees(streams: Streams) -> bool:

@@ -95,15 +95,13 @@ def test_slipping_wheels_give_tilt_and_delay_but_no_yaw_and_no_scale(tmp_path, g
     assert "mount_yaw" in outcome.results["mount"]["missing"]
 
 
-@pytest.mark.parametrize(("scale", "named"), [(57.3, "deg/s"), (0.125, "times the reference")])
-def test_wheels_show_a_gyro_in_the_wrong_unit_or_range(tmp_path, scale, named):
+@pytest.mark.parametrize("scale", [0.125, 8.0])
+def test_wheels_show_a_gyro_of_the_wrong_range(tmp_path, scale):
     gentle = Motion(35, lambda t: still().then(waved(30, (0, 0, 40), pace=0.7)).at(t))
     stream = sent(gentle)
     outcome = calibrate(tmp_path, replace(stream, gyro=stream.gyro * scale), odometry(gentle))
-    if outcome.code:
-        assert named in outcome.log and not outcome.path.exists()
-    else:
-        assert named in outcome.results["mount"]["missing"] and scale < 1
+    assert "times the reference" in outcome.results["mount"]["missing"]
+    assert not outcome.parameters.keys() & {"angular_velocity_unit", "mount_roll"}
 
 
 def test_a_yaw_from_tf_survives_a_measured_tilt(tmp_path):
@@ -154,9 +152,9 @@ def test_two_imus_on_a_multirotor(data, tmp_path):
 
 def test_the_huskys_imu_lies_on_its_side(data, tmp_path):
     flags = ("--reference", "/husky_velocity_controller/odom")
-    found = made.calibrate_bag(
-        data / "husky" / "test1.bag", tmp_path / "imu.yaml", *flags
-    ).parameters
+    outcome = made.calibrate_bag(data / "husky" / "test1.bag", tmp_path / "imu.yaml", *flags)
+    found, suggested = outcome.parameters, outcome.results["mount"]["suggestions"]["mount_yaw"]
+    assert float(suggested.removesuffix(" deg")) == pytest.approx(-90, abs=5)
     assert np.degrees(found["mount_roll"]) == pytest.approx(90, abs=2)
     assert not found.keys() & {"mount_yaw", "gyro_matrix", "acceleration_matrix"}
 
