@@ -1,13 +1,12 @@
 """The TF tree, as far as it is asked for: all static links, and the moving ones on a chain."""
 
 from collections.abc import Callable, Iterable
-from math import hypot
 
 from quat_node._algebra import ZERO
 from quat_node.core._frames.chain import Chain, Link, Tolerance
 from quat_node.core._frames.moving_link import MovingLink
 from quat_node.core._frames.static_tree import StaticTree
-from quat_node.core._stream.gate import MAX_VALUE, Rejected
+from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.report import Report
 from quat_node.core._stream.samples import SECOND, PoseSample
 from quat_node.core._stream.settings import MAX_FRAME_LENGTH
@@ -144,12 +143,8 @@ class TfBuffer:
             chain.route((), (), self._why_apart(from_parent, from_child))
             return from_child + from_parent
         sides = [side[: side.index(top)] for side in (from_child, from_parent)]
-        frames = sides[0] + sides[1]
-        try:
-            chain.route(map(self._link, sides[0]), map(self._link, sides[1]), "")
-        except ValueError as error:
-            chain.route((), (), str(error))
-        return frames
+        chain.route(map(self._link, sides[0]), map(self._link, sides[1]), "")
+        return sides[0] + sides[1]
 
     def _parent(self, frame: str) -> str | None:
         moving = self._moving.get(frame)
@@ -168,13 +163,7 @@ class TfBuffer:
             return self._moving[child]
         if former := self.static.former_parents.get(child):
             self._second_parent(child, f"{parent!r} on /tf_static", repr(former))
-        q, position = self.static.link(child)
-        if not hypot(*position) <= MAX_VALUE:
-            raise ValueError(
-                f"/tf_static's {parent!r} -> {child!r} has the position {position}; its publisher "
-                f"must send finite values up to {MAX_VALUE:g}"
-            )
-        return q, position
+        return self.static.link(child)
 
     def _why_apart(self, *sides: list[str]) -> str:
         for side in sides:

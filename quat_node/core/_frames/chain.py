@@ -150,7 +150,7 @@ class Chain:
             raise Rejected(
                 "gap",
                 f"{link.name} has a gap of {gap:.3f} s, over {self.tolerance.seconds:g} s; "
-                f"publish it more often{self.tolerance.remedy}",
+                f"publish it more often, or on /tf_static if it is fixed{self.tolerance.remedy}",
             )
 
 

@@ -1,8 +1,10 @@
 """The links of /tf_static, for finding a mount through any chain."""
 
 from collections.abc import Iterator
+from math import hypot
 
 from quat_node._algebra import IDENTITY, ZERO, Quat, Vec3, conjugate, multiply, plus, rotate, unit
+from quat_node.core._stream.gate import MAX_VALUE
 from quat_node.core._stream.report import Report
 from quat_node.core._stream.settings import MAX_FRAME_LENGTH
 
@@ -28,6 +30,8 @@ class StaticTree:
                 raise ValueError(f"a frame name needs 1 to {MAX_FRAME_LENGTH} characters")
             if child not in self._links and len(self._links) >= MAX_STATIC_FRAMES:
                 raise ValueError(f"there are more than {MAX_STATIC_FRAMES} static frames")
+            if not hypot(*position) <= MAX_VALUE:
+                raise ValueError(f"its position is {position}, not finite and within {MAX_VALUE:g}")
             if self.is_below(parent, child):
                 raise ValueError("it would close a cycle")
             former = self.parent(child)

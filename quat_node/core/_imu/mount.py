@@ -1,7 +1,5 @@
 """How a sensor sits in the output frame: from parameters, or from /tf_static."""
 
-from math import hypot
-
 from quat_node._algebra import (
     IDENTITY,
     ZERO,
@@ -17,7 +15,7 @@ from quat_node.core._frames.static_tree import StaticTree
 from quat_node.core._imu.settings import ImuSettings
 from quat_node.core._imu.step import Reading, Step
 from quat_node.core._stream.covariance import CovarianceMap, scaled_matrix
-from quat_node.core._stream.gate import MAX_VALUE, Gate, Rejected
+from quat_node.core._stream.gate import Gate, Rejected
 from quat_node.core._stream.report import Report
 
 _UNSET = (None, None, None)
@@ -90,7 +88,7 @@ class Mounts:
         """Return the IMU's pose in a frame of the body; one that TF lacks is the output frame."""
         if self._target or self._given is None:
             link = self._tree.pose(frame, mount.frame)
-            if link is not None and hypot(*link[1]) < MAX_VALUE:
+            if link is not None:
                 q, p = link
                 return multiply(q, mount.q_body_sensor), plus(p, rotate(q, mount.position))
         if frame == self.imu_frame:
@@ -140,14 +138,13 @@ class Mounts:
                 f"waiting for /tf_static to join {target!r} and {frame!r}; publish that transform "
                 "(robot_state_publisher does), or set mount_roll, mount_pitch and mount_yaw",
             )
-        known = pose is not None and hypot(*pose[1]) < MAX_VALUE
-        if self._needs_position and not known:
+        if self._needs_position and pose is None:
             raise Rejected(
                 "no_mount",
                 f"remove_lever_arm waits for /tf_static to place {frame!r} in {target!r}; publish "
                 "that transform, or set mount_x, mount_y and mount_z",
             )
-        return Mount(target, q_body_sensor, self._placed(pose[1] if pose and known else None))
+        return Mount(target, q_body_sensor, self._placed(pose and pose[1]))
 
 
 class IntoBody(Step):

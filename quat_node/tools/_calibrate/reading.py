@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from quat_node import batch
-from quat_node._algebra import Quat, from_rpy
+from quat_node._algebra import ZERO, Quat, from_rpy
 from quat_node._errors import UserError
 from quat_node._formats import wire
 from quat_node._formats.node_settings import ImuNodeSettings
@@ -87,7 +87,7 @@ class Recording:
 
     def add_links(self, links: Iterable[PoseSample]) -> None:
         for link in links:
-            self.tree.add(link.parent, link.child, link.orientation)
+            self.tree.add(link.parent, link.child, link.orientation, link.position or ZERO)
 
     def streams(self, settings: ImuNodeSettings) -> Streams:
         imu = self.imu

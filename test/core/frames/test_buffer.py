@@ -218,9 +218,11 @@ def test_a_bad_link_is_counted_and_leaves_no_trace(fields, reason):
     assert yaw_at(chain, 1.1) == approx(11)
 
 
-def test_a_static_position_that_is_not_finite_gives_no_pose():
-    chain = Tree(link("base", "tool", position=(math.nan, 0, 0))).chain("base", "tool")
-    assert "/tf_static's 'base' -> 'tool' has the position" in refusal(chain, 1)
+@pytest.mark.parametrize("x", [math.nan, math.inf, 1e13])
+def test_a_static_link_with_a_wild_position_is_ignored(x):
+    tree = Tree(link("base", "tool", position=(x, 0, 0)))
+    assert "'base' -> 'tool' is ignored: its position" in tree.problem("bad_static_transform")
+    assert "'tool' has no parent" in refusal(tree.chain("base", "tool"), 1)
 
 
 @pytest.mark.parametrize(("restamp", "t"), [(False, 0), (True, 3484)])
