@@ -8,6 +8,7 @@ import numpy as np
 from vqf import VQF
 
 from bench import DATA, recordings, vehicles
+from bench.hindsight import with_hindsight
 from bench.madgwick import madgwick
 from bench.recordings import FLIGHTS, TRIALS, Recording, Trial, broad
 from bench.replay import SETTLING, Result, replay, score
@@ -82,12 +83,14 @@ def main() -> None:
 
 def _recordings() -> dict[str, Recording]:
     husky = recordings.husky()
+    yawed = replace(husky, q_body_sensor=recordings.HUSKY_MOUNT)
     return {
         "comma2k19, motorway": recordings.comma2k19(),
         "Crazyflie, slow circle": recordings.crazyflie(FLIGHTS[0]),
         "Crazyflie, fast eight": recordings.crazyflie(FLIGHTS[1]),
         "Husky, mount levelled only": husky,
-        "Husky, mount with its yaw": replace(husky, q_body_sensor=(0.5, 0.5, -0.5, -0.5)),
+        "Husky, mount with its yaw": yawed,
+        "The same, against hindsight": with_hindsight(yawed),
         "VN-100, car in circles": recordings.vn100(),
         "Phantom, multirotor": recordings.phantom(1),
         **{f"BROAD {number}": recordings.handheld(number) for number in TRIALS},

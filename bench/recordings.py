@@ -16,6 +16,8 @@ from quat_node.batch import Array
 TRIALS = ("02", "07", "16", "25")
 FLIGHTS = ("B2_circle_slow_rep1", "B3_figure8_fast_rep1")
 G = 9.80665
+# On its side, and yawed by -90 degrees; wxyz.
+HUSKY_MOUNT = (0.5, 0.5, -0.5, -0.5)
 _FRD = Rotation.from_quat([1, 0, 0, 0])
 _NED = Rotation.from_quat([1, 1, 0, 0])
 

@@ -85,11 +85,18 @@ def drone(
     acceleration: float = 1.0,
     periods: tuple[float, float] = (4.0, 16.0),
     sensors: Sensors = USUAL,
+    jitter: float = 0.0,
 ) -> Recording:
-    """Fly about without a rest, leaning into the acceleration (RMS, on each level axis)."""
+    """Fly about without a rest, leaning into the acceleration (RMS, on each level axis).
+
+    `jitter` is a quicker acceleration on top, as gusts and a controller give.
+    """
     rng, times = np.random.default_rng(seed), np.arange(0, seconds, 1 / sensors.rate)
     velocity = np.stack([_waves(rng, times, 1.0, *periods) for _ in "xyz"], axis=1)
     velocity *= acceleration * np.array([1, 1, 0.3]) / np.gradient(velocity, times, axis=0).std(0)
+    if jitter:
+        quick = np.stack([_waves(rng, times, 1.0, 0.5, 2.5) for _ in "xyz"], axis=1)
+        velocity += quick * jitter / np.gradient(quick, times, axis=0).std(0)
     thrust = np.gradient(velocity, times, axis=0) + 0.2 * velocity + [0, 0, G]
     axis = np.cross([0, 0, 1], thrust / np.linalg.norm(thrust, axis=1, keepdims=True))
     lean = Rotation.from_quat(np.c_[axis, 1 + thrust[:, 2] / np.linalg.norm(thrust, axis=1)])

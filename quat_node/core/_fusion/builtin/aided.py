@@ -40,8 +40,8 @@ _NOISE_MEMORY, _RINGING = 5.0, 0.3
 _GATE, _PLAIN = 30.0, 0.2
 # Against a gyro that strays this much in a second, the sensors' small errors cannot be seen.
 _STRAYING = 0.03
-# And one that strays this much counts for nothing already.
-_LOST = 0.3
+# One that strays by the first has been struck, and by the second it counts for nothing already.
+_STRUCK, _LOST = 0.15, 0.3
 _TAKE_BACK_SECONDS = 1.5
 
 
@@ -113,8 +113,12 @@ class Aided:
         weighted = inverse(spread).dot(innovation)
         plain = self._count > 4 and innovation.dot(innovation) > _PLAIN**2
         if plain and innovation.dot(weighted) > _GATE:
-            self._learn_scatter(reading, innovation, innovation, variances)
-            return False
+            if self.gyro_noise < _STRUCK**2:
+                self._learn_scatter(reading, innovation, innovation, variances)
+                return False
+            # The accelerometer has missed some of a blow, and the tilt needs the velocity most now.
+            estimate.widen(VELOCITY, reading.axes.dot(innovation))
+            weighted = inverse(spread + np.outer(innovation, innovation)).dot(innovation)
         self._share_of_errors[:] = 1.0 / (1.0 + self.gyro_noise / _STRAYING**2)
         estimate.correct(jacobian, innovation, noise, self._share)
         estimate.mean[DELAY] = min(max(self.delay, _EARLIEST), _LATEST)

@@ -110,7 +110,7 @@ class Aiding:
             self._give_up(now)
             return
         if agrees:
-            if self._disagrees:
+            if self._disagrees and self._verdict.proven:
                 self._witness.forget()
             self._agreed, self._disagrees, self._scatter = now, False, self.aided.scatter
             return
@@ -118,8 +118,14 @@ class Aiding:
         if lasted > _OUTLIER and not self._disagrees:
             self._disagrees = True
             self.aided.take_back()
+            self.velocities.refuse_if_same(self._agreed - reading.age)
+            if not self._verdict.proven:
+                self._believed_from = now + _PROBATION
         patient = self._verdict.proven and now >= self._believed_from
         if lasted > (_GIVE_UP if patient else _GIVE_UP_UNPROVEN):
+            if self._verdict.proven:
+                self._witness.forget()
+                self._verdict.reopen()
             self._verdict.proven = False
             self._give_up(now)
 

@@ -47,6 +47,11 @@ class Estimate:
         self.covariance[part] = self.covariance[:, part] = 0.0
         self.mean[part], self.covariance[part, part] = mean, covariance
 
+    def widen(self, part: slice, error: Array) -> None:
+        """Allow for some states to be off by about `error`."""
+        self.covariance = self.covariance.copy()
+        self.covariance[part, part] += np.outer(error, error)
+
     def correct(self, jacobian: Array, innovation: Array, noise: Array, share: Array) -> None:
         """Take a measurement of three values. The matrix `share` holds states back from it."""
         shared = self.covariance.dot(jacobian.T)

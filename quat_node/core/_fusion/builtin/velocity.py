@@ -16,6 +16,7 @@ _FASTEST, _OLDEST = 1000.0, 1.0
 # Messages closer than this tell nothing new.
 _SPACING = 0.009
 _FORCE_SECONDS = 0.2
+FROZEN = "it stays the same while the IMU feels it change"
 _FORWARD = np.array((True, False, False))
 
 
@@ -47,6 +48,7 @@ class Velocities:
         self._variance = ZERO
         self._mount = (IDENTITY, ZERO)
         self._added = self._taken = -inf
+        self._last, self._changed, self._frozen = ZERO, -inf, False
 
     def add(
         self, now: float, age: float, velocity: Vec3, covariance: Mat3 | None, q: Quat, p: Vec3
@@ -54,12 +56,16 @@ class Velocities:
         time = now - age
         if abs(time - self._added) < _SPACING:
             return
+        if velocity != self._last:
+            self._last, self._changed, self._frozen = velocity, time, False
         x, y, z = velocity
         xx, yy, zz = ZERO if covariance is None else covariance[::4]
         if not abs(x) < _FASTEST:
             self.refusal = f"its forward speed is {'NaN' if x != x else x}"
         elif xx > _UNMEASURED:
             self.refusal = f"its covariance, {xx:g} on x, says that it is not measured"
+        elif self._frozen:
+            self.refusal = FROZEN
         elif not abs(age) < _OLDEST:
             self.refusal = (
                 f"its stamps are {abs(age):.3g} s {'behind' if age > 0 else 'ahead of'} the IMU's; "
@@ -74,6 +80,11 @@ class Velocities:
             # In this order, max drops a NaN as well as the flag -1.
             self._variance = (max(0.0, xx), max(0.0, yy), max(0.0, zz))
             self._mount, self._added, self.refusal = (q, p), time, ""
+
+    def refuse_if_same(self, since: float) -> None:
+        """It has been wrong since then. If it has not changed either, wait until it does."""
+        # A body that stands may well be pushed.
+        self._frozen = self._changed < since and any(self._last)
 
     def take(self, strapdown: Strapdown, delay: float) -> Reading | None:
         """Return what has come since the last span, taken to be `delay` older than it says."""

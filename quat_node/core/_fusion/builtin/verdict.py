@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from quat_node.core._fusion.builtin.velocity import FROZEN
+
 UNEXPLAINED = (
     "it disagrees with the accelerometer: are the wheels slipping, or is it in the world's axes?"
 )
@@ -23,18 +25,15 @@ _CERTAIN = 25.0
 
 
 class Evidence(NamedTuple):
-    """A window's changes of level velocity, in m/s."""
+    """A window's changes of level velocity, weighted."""
 
-    # By the IMU, with its estimated gyro bias and with none.
-    felt: NDArray[np.complex128]
-    raw: NDArray[np.complex128]
-    # By the velocity, taken in the body's axes and in the world's.
-    sent: NDArray[np.complex128]
-    as_world: NDArray[np.complex128]
-    # Squares: by which they may differ without a fault, what the velocity's noise adds, and what
-    # the gyro adds for each unit of frailty.
+    # By the IMU, with its estimated gyro bias and with none; and by the velocity, taken in the
+    # body's axes and in the world's.
+    series: NDArray[np.complex128]
+    # The square by which they may differ without a fault.
     doubt: float
-    noise: float
+    # In m^2/s^2: what the gyro seems to have added, and would add for each unit of frailty.
+    strayed: float
     shaken: float
 
 
@@ -58,16 +57,16 @@ class Verdict:
     def weigh(self, evidence: Evidence, bias_guessed: bool) -> None:
         self._rate_gyro(evidence)
         # Evidence beyond all doubt must not take longer to outweigh.
-        error = evidence.felt - evidence.sent
+        error = evidence.series[_FELT] - evidence.series[_SENT]
         excess = np.vdot(error, error).real / (_CERTAIN * evidence.doubt)
-        series = np.array(evidence[:4]) / max(excess, 1.0) ** 0.5
+        series = evidence.series / max(excess, 1.0) ** 0.5
         self._sums = _KEPT * self._sums + np.einsum("ik,jk->ij", series, series.conj())
         self._doubt = doubt = _KEPT * self._doubt + evidence.doubt
         sums = self._sums.tolist()
         felt, raw, sent = (sums[i][i].real for i in (_FELT, _RAW, _SENT))
         missed = felt + sent - 2.0 * sums[_FELT][_SENT].real
         unless_reversed = raw + sent + 2.0 * sums[_RAW][_SENT].real
-        self.suspect = not self.proven and missed > felt + 0.3 * doubt
+        self.suspect = not self.proven and missed > felt + 0.6 * doubt
         # A short window has a single bend, which any relation fits.
         shown = len(error) > 1 and min(felt, sent) > 0.5 * doubt
         if bias_guessed and sent > 0.2 * doubt and unless_reversed < 0.1 * sent:
@@ -75,7 +74,7 @@ class Verdict:
             self._blame(_REVERSED)
         elif missed > 0.5 * felt + 2.0 * doubt:
             self._blame(_name(sums) or self.fault or UNEXPLAINED)
-        elif shown and missed > felt and (name := _name(sums)):
+        elif shown and missed > max(felt, 0.5 * sent) and (name := _name(sums)):
             # Motion that both show, and in a fixed relation, needs less margin.
             self._blame(name)
         elif felt > 2.0 * doubt and missed < 0.2 * felt:
@@ -87,8 +86,7 @@ class Verdict:
         self.fault, self.proven = fault, False
 
     def _rate_gyro(self, evidence: Evidence) -> None:
-        error = evidence.felt - evidence.sent
-        self._missed = _KEPT_LONG * self._missed + np.vdot(error, error).real - evidence.noise
+        self._missed = _KEPT_LONG * self._missed + evidence.strayed
         self._shaken = _KEPT_LONG * self._shaken + evidence.shaken
         frailty = (_BURSTS * self._missed + _MOST_FRAILTY * _DOUBTED) / (self._shaken + _DOUBTED)
         self.frailty = min(max(float(frailty), _LEAST_FRAILTY), _MOST_FRAILTY)
@@ -98,7 +96,7 @@ def _name(sums: list[list[complex]]) -> str:
     """Return the mistake that would explain the difference, if one does."""
     felt, sent, world = (sums[i][i].real + 1e-12 for i in (_FELT, _SENT, _AS_WORLD))
     if sent < 0.02 * felt:
-        return "it stays the same while the IMU feels it change"
+        return FROZEN
     fit = abs(sums[_FELT][_SENT]) ** 2 / (felt * sent)
     world_fit = abs(sums[_FELT][_AS_WORLD]) ** 2 / (felt * world)
     if world_fit > 0.8 and 1.0 - world_fit < 0.3 * (1.0 - fit) and 0.5 < world / felt < 2.0:

@@ -2,12 +2,15 @@
 
 It needs no estimate to be right. A wrong tilt or gyro bias adds about a parabola to the
 accelerometer's integral, so what bends beyond a parabola is motion, and the velocity must show it.
+Each degree of that bend is weighed by its own doubt: a gyro's straying drowns the slow ones, and a
+velocity's noise the quick ones.
 """
 
 from collections import deque
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quat_node.core._fusion.builtin.model import G
 from quat_node.core._fusion.builtin.state import Array, skew
@@ -17,9 +20,16 @@ from quat_node.core._fusion.builtin.verdict import Evidence
 
 # The window has rows this many seconds apart.
 _STEP, _FEWEST, _MOST = 0.25, 10, 32
-# What a right velocity may miss: in m/s, as a share of the speed, in metres of the sensor's
-# position, and by the frailty of the gyro.
-_LEAST, _SHARE, _MISPLACED, _FRAILTY = 0.02, 0.002, 0.5, 0.02
+# What a right velocity may miss in one degree: in m/s, as a share of the speed, in metres of the
+# sensor's position, in seconds of lag, and by the frailty of the gyro.
+_LEAST, _SHARE, _MISPLACED, _LAG, _FRAILTY = 0.01, 0.001, 0.5, 0.1, 0.012
+# The weight of a degree that shows no motion.
+_IDLE = 0.05
+# A degree needs this many rows. A gyro's straying is all but gone after the first few degrees.
+_ROWS_A_DEGREE, _SLOW = 2.5, 4
+_DEGREES = np.arange(3.0, _MOST)
+# The mean square in each degree of a unit random walk's integral, on two axes over one second.
+_STRAYS = 0.75 / np.prod([2.0 * _DEGREES + offset for offset in (-3, -1, 3, 5)], axis=0)
 
 
 @cache
@@ -27,7 +37,7 @@ def _bends(count: int) -> Array:
     """Return the polynomials of degrees 3 and up, as rows that give RMS amplitudes."""
     x = np.linspace(-1.0, 1.0, count)
     rows = [np.full(count, count**-0.5)]
-    for _ in range(max(count // 5, 3)):
+    for _ in range(int(count / _ROWS_A_DEGREE)):
         row = rows[-1] * x
         row -= np.dot(np.dot(rows, row), rows)
         rows.append(row / row.dot(row) ** 0.5)
@@ -92,13 +102,27 @@ class Witness:
         bends = basis.dot(rows.dot(to_level[0])) + 1j * basis.dot(rows.dot(to_level[1]))
         raw, by_bias = bends[:, 0], bends[:, 1:4]
         sent, as_world, swing = bends.T[4:]
-        doubt = _LEAST**2 + (_SHARE * speed) ** 2 + _MISPLACED**2 * np.vdot(swing, swing).real
-        doubt += np.vdot(by_bias, by_bias.dot(bias_covariance)).real
-        # What is left of a random walk's integral beyond its parabola.
-        shaken = G**2 * sum(self._shakes) / count * (count * _STEP) ** 3 / 1000.0
+        felt, seconds = raw - by_bias.dot(bias), count * _STEP
+        shaken = _STRAYS[: len(basis)] * (G**2 * seconds**3 * sum(self._shakes) / count)
         # The third difference of white noise has twenty times its variance.
         rough = np.diff(rows[:, 0] - rows[:, 4], 3, axis=0).dot(to_level[:2].T)
-        white = float(np.vdot(rough, rough)) / (20.0 * len(rough))
-        noise = max(2.0 * scatter, white) * len(basis) / count
-        doubt += _FRAILTY * shaken + 3.0 * noise
-        return Evidence(raw - by_bias.dot(bias), raw, sent, as_world, float(doubt), noise, shaken)
+        noise = max(2.0 * scatter, float(np.vdot(rough, rough)) / (20.0 * len(rough))) / count
+        power = 0.5 * (_squares(felt) + _squares(sent))
+        doubt = _MISPLACED**2 * _squares(swing) + _FRAILTY * shaken
+        doubt += (by_bias.dot(bias_covariance) * by_bias.conj()).real.sum(axis=1)
+        doubt += power * (_DEGREES[: len(basis)] * (2.0 * _LAG / seconds)) ** 2
+        doubt += _LEAST**2 + (_SHARE * speed) ** 2 + 3.0 * noise
+        weight = _IDLE + power / (power + doubt)
+        series = np.array((felt, raw, sent, as_world)) * np.sqrt(weight / doubt)
+        strayed = _strayed(_squares(felt - sent).tolist(), noise)
+        return Evidence(series, float(weight.sum()), strayed, float(shaken.sum()))
+
+
+def _squares(values: NDArray[np.complex128]) -> Array:
+    return (values * values.conj()).real
+
+
+def _strayed(misses: list[float], noise: float) -> float:
+    """Return what the gyro has missed. An odometer's errors show in the quick degrees as well."""
+    slow, quick = misses[:_SLOW], misses[_SLOW:]
+    return sum(slow) - len(slow) * max(noise, 2.0 * sum(quick) / max(len(quick), 1))

@@ -5,9 +5,11 @@ from functools import cache, partial
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from bench import recordings, vehicles
+from bench.hindsight import with_hindsight
 from bench.replay import replay, score
 from bench.vehicles import FAULTS, KINDS, Sensors, spoiled
 
@@ -58,6 +60,32 @@ def test_a_mount_that_lacks_its_yaw_is_named_and_does_no_harm(data):
     result = aided(recording)
     assert "to the left" in warnings(result)[-1][1] and "mount_yaw" in warnings(result)[-1][1]
     assert result.tilt < 1.1 * replay(recording).tilt
+
+
+def test_a_slow_robots_odometry_helps_although_it_is_rough(data):
+    recording = with_hindsight(replace(recordings.husky(), q_body_sensor=recordings.HUSKY_MOUNT))
+    result, without = aided(recording), replay(recording)
+    assert result.rms(result.tilt_errors, 10, 385) < 0.9 * without.rms(without.tilt_errors, 10, 385)
+    assert not warnings(result)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_right_velocity_is_kept_when_a_shaken_gyro_misses_the_slow_motion(seed):
+    """A drone that flies by such a gyro leans by its error."""
+    recording = vehicles.drone(seed, 30, 0.25, (5, 9), jitter=0.3)
+    missed = 0.8 * gaussian_filter1d(recording.gyro, 50, axis=0) * [1, 1, 0]
+    recording = replace(recording, gyro=recording.gyro - missed)
+    result = aided(recording)
+    assert result.tilt < 0.7 * replay(recording).tilt and not warnings(result)
+
+
+def test_a_blow_that_both_sensors_miss_is_not_blamed_on_the_velocity():
+    recording = vehicles.drone(3, 20)
+    gyro, acceleration = recording.gyro.copy(), recording.acceleration.copy()
+    gyro[1500:1503, 0] += 20.0
+    acceleration[1490:1520, 2] -= 3.3
+    result = aided(replace(recording, gyro=gyro, acceleration=acceleration))
+    assert result.tilt_errors[1600:].max() < 3 and not warnings(result)
 
 
 @pytest.mark.exhaustive
@@ -164,6 +192,19 @@ def test_a_useless_velocity_leaves_the_unaided_result(change, words):
     result = aided(change(town()))
     assert words in warnings(result)[-1][1] and result.status["velocity_aided"] == "false"
     assert result.rms(result.tilt_errors, 15) < 1.25 * result.rms(unaided_town().tilt_errors, 15)
+
+
+@pytest.mark.parametrize("vehicle", [vehicles.car, partial(vehicles.drone, periods=(1.5, 5))])
+def test_a_frozen_velocity_is_not_believed_again(vehicle):
+    result = aided(spoiled(vehicle(2, 60, sensors=QUICK), "frozen"))
+    assert result.rms(result.tilt_errors, 30) < 1 and "stays the same" in warnings(result)[-1][1]
+
+
+@pytest.mark.parametrize("flight", recordings.FLIGHTS)
+def test_a_reversed_velocity_on_a_small_drone(data, flight):
+    recording = recordings.crazyflie(flight)
+    result = aided(spoiled(recording, "reversed"))
+    assert result.tilt < 1.05 * replay(recording).tilt and "reversed" in warnings(result)[-1][1]
 
 
 def test_a_velocity_on_another_clock_is_named():
