@@ -10,12 +10,13 @@ from quat_node.core._fusion.builtin.earth_field import EarthField, Field
 from quat_node.core._fusion.builtin.state import Array
 from quat_node.core._fusion.builtin.strapdown import Span
 
-# What a second adds to the heading, in rad and for each rad/s of turning, and to its drift.
-_WALK, _TURNING_WALK, _DRIFT_WALK = 3e-4, 1e-3, 1e-4
+# What a second adds to the heading, in rad and for each rad/s of turning, and to its drift. Gravity
+# shows little of a gyro's scale about the vertical, so that stays off by what a factory leaves.
+_WALK, _TURNING_WALK, _DRIFT_WALK = 3e-4, 3e-3, 1e-4
 # Indoors the field points some degrees off for seconds at a time; in rad times root seconds.
 _NOISE = 0.06
 # For how many seconds an error of the tilt and a disturbance point the same wrong way.
-_TILT_LASTS, _DISTURBANCE_LASTS = 2.0, 30.0
+_TILT_LASTS, _DISTURBANCE_LASTS = 2.0, 5.0
 # A drift beyond this is a bad field's doing.
 _FIRST_DRIFT, _MOST_DRIFT = radians(1.0), radians(5.0)
 # The error that no averaging removes, of a trusted field and of any other.
