@@ -20,8 +20,9 @@ _LASTING, _MEMORY = 1.5, 10.0
 _FIRST_SQUARE, _FIRST_SECONDS = 0.3, 3.0
 # More comes from a blow or a bad reading, and would take minutes to forget.
 _MOST_SQUARE = 15.0**2
-# A jerk that lasts about a second, in s^4; for how long a parabola can hide one; and its memory.
-_JERK_TO_SQUARE, _HIDING, _HIDDEN_MEMORY = 2.0, 6.0, 5.0
+# The velocity's square for each of a multirotor's jerk, in s^4, and at most; for how many seconds a
+# parabola can hide it; and its memory.
+_SWAY_TO_SQUARE, _MOST_HIDDEN, _HIDING, _HIDDEN_MEMORY = 4.0, 100.0, 6.0, 5.0
 
 
 class Liveliness:
@@ -30,20 +31,24 @@ class Liveliness:
         self.square = self.lasting_square = _FIRST_SQUARE
         # The accelerometer's reading over the last seconds, in the gyro frame.
         self.force: Array = np.zeros(3)
-        self._jerk = self._missed = self._lasting = self._bias = self._mean_gyro = self.force
+        self._jerk = self._missed = self._lasting = self._bias = self.force
+        # In the sensor's axes.
+        self._mean_gyro = self._felt = self.force
         # And the square that the parabola may still be hiding.
         self.hidden_square = 0.0
-        self._time = self._sway = 0.0
+        self._time = self._sway = self._slide = 0.0
+        self._rested = False
 
     @property
     def settled(self) -> bool:
         return self._time > _FIRST_SECONDS
 
-    def update(self, span: Span) -> None:
+    def update(self, span: Span, resting: bool) -> None:
+        self._rested |= resting
         seconds = span.seconds
         if not self._time:
             self.force, self._bias, self._time = span.gained / seconds, span.bias, seconds
-            self._mean_gyro = span.gyro
+            self._mean_gyro, self._felt = span.gyro, self.force.dot(span.axes)
             return
         self._time += seconds
         # Another bias turns the gyro frame at another rate.
@@ -55,7 +60,7 @@ class Liveliness:
         self._missed = (1.0 - to_velocity) * missed
         self._lasting = self._missed + (self._lasting - self._missed) * exp(-seconds / _LASTING)
         self.hidden_square *= exp(-seconds / _HIDDEN_MEMORY)
-        if self._time < _HIDING:
+        if self._time < _HIDING and not self._rested:
             self._suspect(span)
         k = 1.0 - exp(-seconds / min(_MEMORY, self._time + _FIRST_SECONDS))
         self.square += k * (min(float(missed.dot(self._missed)), _MOST_SQUARE) - self.square)
@@ -64,14 +69,20 @@ class Liveliness:
         )
 
     def _suspect(self, span: Span) -> None:
-        """At first, a multirotor's lean looks just like a gyro's bias, except that it varies."""
+        """At first, a multirotor's lean looks just like a gyro's bias, except that it varies.
+
+        Its force stays put in the sensor's axes, while a hand's tilt makes gravity slide there.
+        """
         weight, change = span.seconds / self._time, span.gyro - self._mean_gyro
         self._mean_gyro = self._mean_gyro + change * weight
-        sway = skew(self.force.dot(span.axes)).dot(change)
+        before, self._felt = self._felt, span.gained.dot(span.axes) / span.seconds
+        sway = skew(self._felt).dot(change)
+        slide = (self._felt - before) / span.seconds
         self._sway += (float(sway.dot(sway)) - self._sway) * weight
-        if self._time > 1.0:
-            jerk = min(self._sway, float(self._jerk.dot(self._jerk)))
-            self.hidden_square = max(self.hidden_square, min(_JERK_TO_SQUARE * jerk, _MOST_SQUARE))
+        self._slide += (float(slide.dot(slide)) - self._slide) * weight
+        share = self._sway / (self._sway + self._slide + 1e-9)
+        hidden = min(_SWAY_TO_SQUARE * self._sway, _MOST_HIDDEN) * share**2
+        self.hidden_square = max(self.hidden_square, hidden)
 
 
 def _gains(time: float, seconds: float) -> tuple[float, float, float]:

@@ -74,7 +74,7 @@ class Unaided:
         if self._single:
             # One sample of a vibrating sensor may point anywhere.
             self.restart(span.gained / span.seconds, model.ANY_ACCELERATION)
-        self.liveliness.update(span)
+        self.liveliness.update(span, resting)
         self._model.walks[CRUISE] = _CRUISE_WALK**2 + _CRUISE_SHARE * self.liveliness.lasting_square
         noise = _ROUGHNESS * span.gyro_roughness + resting * _CREEP**2 + self._upset(span)
         self._model.predict(self.estimate, span, noise)

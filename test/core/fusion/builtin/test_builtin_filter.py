@@ -59,6 +59,11 @@ def test_drones_with_a_large_bias_and_no_rest():
     assert all(each.rms(each.tilt_errors, 15) < 1.5 and each.honesty < 3 for each in results)
 
 
+def test_a_multirotors_first_lean_is_not_taken_for_a_bias(data):
+    """It starts in a hard swing. The reference is the sensor's own filter."""
+    assert replay(recordings.phantom(1)).tilt < 4.5
+
+
 def test_hard_cornering_teaches_no_bias_about_the_vertical():
     result = replay(vehicles.car(3, 60, 22, 6, sensors=vehicles.Sensors(rate=25)))
     assert abs(math.degrees(float(result.status["gyro_bias"].split()[2]))) < 1
