@@ -55,7 +55,7 @@ class Compass:
             self.health.forget()
         if time >= self._settled_at:
             self.health.add(time, q, field, gyro, bias_known)
-        self.health.weigh(field)
+        self.health.weigh(time, field)
         east, north, _ = rotate(estimator.attitude(), field)
         self._lag += (atan2(east, north) - self._lag) * (1.0 - exp(-seconds / _LAG_SECONDS))
 

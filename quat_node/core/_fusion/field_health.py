@@ -32,6 +32,8 @@ _UNEVEN = 0.025
 _ERRATIC = 0.4
 # Errors of the heading: the first is worth a warning, the second is no heading.
 _POOR, _USELESS = radians(10.0), radians(20.0)
+# A sensor that is lifted off a desk passes through fields that look like iron for some seconds.
+_PASSING_SECONDS = 3.0
 _REMEDY = "measure mag_bias and mag_matrix with `quat_node calibrate`"
 
 
@@ -50,7 +52,7 @@ class FieldHealth:
     def __init__(self) -> None:
         self.usable = True
         self.problem = ""
-        self._strength = 0.0
+        self._strength = self._clean_at = 0.0
         # The verdict rests on enough pairs to stand until as many new ones have come.
         self._firm = False
         self.forget()
@@ -65,9 +67,13 @@ class FieldHealth:
         self._pairs: deque[tuple[float, ...]] = deque(maxlen=_PAIRS)
         self._unsolved = 0
 
-    def weigh(self, field: Vec3) -> None:
+    def weigh(self, time: float, field: Vec3) -> None:
         self._strength += (0.2 if self._strength else 1.0) * (hypot(*field) - self._strength)
-        self._judge()
+        wrong_size, iron = self._wrong_size(), self._iron()
+        self.usable = not (wrong_size or self._erratic or self.error > _USELESS)
+        if not iron:
+            self._clean_at = time
+        self.problem = wrong_size or (iron if time - self._clean_at > _PASSING_SECONDS else "")
 
     def add(self, time: float, q: Quat, field: Vec3, gyro: Vec3, bias_known: bool) -> None:
         """`q` is the attitude without the field."""
@@ -119,27 +125,28 @@ class FieldHealth:
         erratic = np.mean(shares > _ERRATIC * 2.0 * pairs[:, 20]) > 0.5
         self._erratic = self._firm and bool(erratic)
 
-    def _judge(self) -> None:
-        self.usable = False
-        if self._strength < _TESLA and not _WEAKEST < self._strength < _STRONGEST:
-            self.problem = (
-                f"the magnetometer reads {self._strength * 1e6:.3g} uT where the Earth has 25 to "
-                f"65, so the heading is flagged unknown; {_REMEDY}, or move it away from magnets"
-            )
-        elif self.error > _USELESS:
-            self.problem = (
+    def _wrong_size(self) -> str:
+        if self._strength >= _TESLA or _WEAKEST < self._strength < _STRONGEST:
+            return ""
+        return (
+            f"the magnetometer reads {self._strength * 1e6:.3g} uT where the Earth has 25 to "
+            f"65, so the heading is flagged unknown; {_REMEDY}, or move it away from magnets"
+        )
+
+    def _iron(self) -> str:
+        if self.error > _USELESS:
+            return (
                 "much of the magnetometer's field turns with the sensor (hard iron), so the "
                 f"heading is flagged unknown; {_REMEDY}"
             )
-        elif self._erratic:
-            self.problem = (
+        if self._erratic:
+            return (
                 "the magnetometer's field does not turn as the gyro does, so the heading is "
                 f"flagged unknown; check its axes, {_REMEDY}, or keep away from steel and motors"
             )
-        else:
-            self.usable, self.problem = True, ""
-            if self.error > _POOR:
-                self.problem = (
-                    f"iron near the magnetometer turns the heading by up to "
-                    f"{self.error / radians(1.0):.0f} degrees; {_REMEDY}"
-                )
+        if self.error > _POOR:
+            return (
+                f"iron near the magnetometer turns the heading by up to "
+                f"{self.error / radians(1.0):.0f} degrees; {_REMEDY}"
+            )
+        return ""

@@ -129,3 +129,11 @@ def test_a_velocity_that_never_comes_is_named():
     pipeline = Pipeline(use_velocity=True)
     pipeline.feed(raw_imu(1 + i / 25) for i in range(150))
     assert "velocity_in" in pipeline.said()
+
+
+def test_a_field_that_is_bent_for_a_moment_is_not_called_iron(run):
+    """As when a sensor is lifted off a steel desk."""
+    stream = waved(60, rate=10)
+    stream = stream._replace(times=stream.times / 4, gyro=stream.gyro * 4)
+    desk = np.outer(np.clip(3 * (4 - stream.times), 0, 1), (0, 0, 10e-6))
+    assert not run(stream._replace(field=stream.field + desk), use_mag=True).said

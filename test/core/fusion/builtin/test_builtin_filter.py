@@ -85,6 +85,14 @@ def test_a_disturbed_field_is_left_out(carried):
     assert result.total_errors[250:].max() < 2
 
 
+def test_an_uneven_field_still_corrects_a_gyro_of_the_wrong_scale():
+    stream = turntable((3, 0), (90, 120), rate=25)
+    uneven = 1 + 0.06 * np.sin(3 * stream.times)[:, None]
+    stream = stream._replace(gyro=stream.gyro * 1.003, field=stream.field * uneven)
+    by_gyro_alone = 0.003 * 120 * 90
+    assert replay(recorded(stream), use_mag=True).total_errors[100:].max() < by_gyro_alone / 3
+
+
 def test_a_new_place_is_accepted_after_turning_in_it():
     stream = turntable((120, 20), rate=10)
     field = stream.field * np.where(stream.times > 20, 0.7, 1)[:, None]
