@@ -18,7 +18,7 @@ parser.add_argument(
     help=f"one suite (default: {', '.join(SPEED)}); the last four need ../shared/data",
 )
 parser.add_argument("--repeats", type=int, default=3, help="runs of each timing (%(default)s)")
-parser.add_argument("--only", default="", help="with nodes: only cases with this in their name")
+parser.add_argument("--only", default="", help="with nodes: only cases that match this pattern")
 parser.add_argument(
     "--against", type=Path, metavar="FOLDER", help="with nodes: another checkout, run beside this"
 )

@@ -100,12 +100,16 @@ class Load:
             message_class(self.form.type_name), f"{namespace}/{output}", _ignore, 4000, raw=True
         )
         # With listeners, so that these are really sent.
-        listen(tf_message_class(), "/tf", _ignore, 1, raw=True)
+        if not any(each.topic_name == "/tf" for each in probe.node.subscriptions):
+            listen(tf_message_class(), "/tf", _ignore, 1, raw=True)
         listen(message_class(wire.TWIST.type_name), f"{namespace}/twist_out", _ignore, 1, raw=True)
-        self._ticks = 0
+        # A node with a timer goes on by itself, and stamps its own outputs.
+        self._answers = self._feeds[0].every == 1
+        self._ticks = self._sent_at = self._paused = 0
 
     def send(self, rate: float) -> None:
-        now = time.time_ns()
+        self._sent_at = time.time_ns()
+        now = self._sent_at - self._paused
         row = int(now / SECOND % _LAP_SECONDS * 1000) % _TABLE
         for feed, publisher, write in self._senders:
             if self._ticks % feed.every == 0:
@@ -143,24 +147,27 @@ class Load:
             cpu_seconds(node.process.pid),
             time.perf_counter(),
         )
+        if self._answers and self._sent_at:
+            # The stamps go on where they stopped, since a gap would start a filter over.
+            self._paused += time.time_ns() - self._sent_at - round(SECOND / rate)
         for tick in range(count):
             if (pause := start + tick / rate - time.perf_counter()) > 0:
                 time.sleep(pause)
             self.take(keep)
             self.send(rate)
         send_rate = count / (time.perf_counter() - start)
-        if self._feeds[0].every == 1:
+        if self._answers:
             self._drain(keep)
         cpu, seconds = cpu_seconds(node.process.pid) - cpu, time.perf_counter() - start
         reader = wire.Reader(self.form, "")
-        stamps = np.array([reader.read(data).stamp for data in outputs])
+        stamps = np.array([reader.read(data).stamp for data in outputs]) + self._paused
         return Result(
             count, send_rate, outputs, cpu, seconds, (np.array(arrivals) - stamps) / SECOND
         )
 
     def _drain(self, keep: Callable[[bytes, int], None]) -> None:
         """Take until a backlog has passed; a node with a timer never falls silent."""
-        for _ in range(20 if self._feeds[0].every == 1 else 1):
+        for _ in range(20 if self._answers else 1):
             time.sleep(0.03)
             taken = []
             self.take(lambda *each: taken.append(each))  # noqa: B023

@@ -1,6 +1,10 @@
-"""The nodes beside their peers: separate processes over DDS, in turn, repeated."""
+"""The nodes beside their peers: separate processes over DDS, in turn, repeated.
+
+A shared host changes its speed within seconds, so peers run together and are loaded in short turns.
+"""
 
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -8,7 +12,8 @@ import sysconfig
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,7 +24,7 @@ from bench.usage import cpu_seconds, resident_megabytes
 from quat_node.tools._live.node_process import NodeProcess
 from quat_node.tools._live.probe import Probe
 
-RATE, SECONDS = 1000, 4.0
+RATE, TURNS, TURN_SECONDS, WARM_SECONDS = 1000, 8, 0.5, 3.0
 LADDER = (500, 750, 1000, 1500, 2000, 3000, 4000, 5000, 6500, 8000)
 _MOUNT = {"target_frame": "base_link", "mount_roll": "90 deg"}
 _NO_TF = {"publish_tf": False}
@@ -55,6 +60,7 @@ RATIOS = [
     ("imu_node", "imu_node, vqf"),
     ("imu_node", "imu_node, builtin"),
     ("imu_node", "imu_node, builtin aided"),
+    ("imu_node, vqf", "imu_node, builtin aided"),
     ("smooth_node", "smooth_node, track"),
 ]
 # With --against, these run from the other checkout too.
@@ -93,46 +99,77 @@ def build_relay(folder: Path) -> Path:
     return program
 
 
+@dataclass
+class Running:
+    load: Load
+    node: NodeProcess
+    startup: float
+
+
 @contextmanager
-def running(
-    name: str, relay: Path, checkout: Path | None = None
-) -> Iterator[tuple[Load, NodeProcess, float]]:
-    """Give a case's load and node once it answers, and how long that took."""
-    job, who, parameters = CASES[name]
-    programs = {"c": [str(relay)], "textbook": [sys.executable, "-m", "bench.textbook", job]}
-    command = job.split()[0]
-    if checkout is not None:
-        programs["ours"] = ["env", "-C", str(checkout), sys.executable, "-m", "quat_node", command]
-    with closing(Probe("bench")) as probe:
-        load, start = Load(probe, job), time.perf_counter()
-        with closing(NodeProcess(command, parameters, program=programs.get(who, ()))) as node:
-            load.until_first_output(node)
-            yield load, node, time.perf_counter() - start
+def running(names: list[str], relay: Path, against: Path | None = None) -> Iterator[list[Running]]:
+    """Start these cases side by side, each in its own namespace, and wait until they answer."""
+    with closing(Probe("bench")) as probe, ExitStack() as stack:
+        cases = []
+        for index, name in enumerate(names):
+            job, who, parameters = CASES[name.removesuffix(_OTHER)]
+            command = job.split()[0]
+            python = [sys.executable, "-m"]
+            programs = {"c": [str(relay)], "textbook": [*python, "bench.textbook", job]}
+            if name.endswith(_OTHER):
+                there = ["env", "-C", str(against), f"PYTHONPATH={against}"]
+                programs["ours"] = [*there, *python, "quat_node", command]
+            load, start = Load(probe, job, f"/n{index}"), time.perf_counter()
+            node = NodeProcess(
+                command, parameters, name=f"/n{index}/node", program=programs.get(who, ())
+            )
+            load.until_first_output(stack.enter_context(closing(node)))
+            cases.append(Running(load, node, time.perf_counter() - start))
+        yield cases
 
 
-def measure(name: str, relay: Path, checkout: Path | None = None) -> list[float]:
-    with running(name, relay, checkout) as (load, node, startup):
-        # Two inputs at 500 Hz each, which the textbook nodes can still keep up with.
-        aligned = CASES[name][0] in ("compose", "rotate")
-        rate = RATE / 2 if aligned else RATE
-        load.run(node, rate, 1.0)
-        result = load.run(node, rate, SECONDS)
+def measure(names: list[str], relay: Path, against: Path | None) -> list[list[list[float]]]:
+    """Return each case's columns, for each turn."""
+    # Two inputs at 500 Hz each, which the textbook nodes can still keep up with.
+    aligned = _job(names[0]) in ("compose", "rotate")
+    rate = RATE / 2 if aligned else RATE
+
+    def turn(case: Running) -> list[float]:
+        result = case.load.run(case.node, rate, TURN_SECONDS)
         latencies = result.latencies - (0.5 / rate if aligned else 0.0)
         return [
             1e6 * result.cpu / len(result.outputs),
             len(result.outputs) * result.send_rate / result.sent,
             *(1e6 * np.percentile(latencies, (50, 99))),
-            startup,
-            resident_megabytes(node.process.pid),
+            case.startup,
+            resident_megabytes(case.node.process.pid),
         ]
+
+    with running(names, relay, against) as cases:
+        for case in cases:
+            case.load.run(case.node, rate, WARM_SECONDS)
+        turns = [[turn(case) for case in cases] for _ in range(TURNS)]
+    return [list(rows) for rows in zip(*turns, strict=True)]
+
+
+def _job(name: str) -> str:
+    return CASES[name.removesuffix(_OTHER)][0].split()[0]
+
+
+def _groups(names: list[str]) -> list[list[str]]:
+    """Put peers together, but for the smoothers, which never fall idle."""
+    groups = defaultdict(list)
+    for name in names:
+        groups[name if _job(name) == "smooth" else _job(name)].append(name)
+    return list(groups.values())
 
 
 def highest_rate(name: str, relay: Path) -> int:
     """Return the last rung at which 2 s of input all came out, with two tries at each."""
     best = 0
-    with running(name, relay) as (load, node, _):
+    with running([name], relay) as (case,):
         for rate in LADDER:
-            tries = (load.run(node, rate, 2.0) for _ in range(2))
+            tries = (case.load.run(case.node, rate, 2.0) for _ in range(2))
             if not any(len(r.outputs) >= r.sent and r.send_rate > 0.98 * rate for r in tries):
                 break
             best = rate
@@ -151,24 +188,25 @@ def idle_percent(job: str) -> float:
 
 def main(repeats: int, only: str = "", against: Path | None = None) -> None:
     rows = defaultdict(list)
+    others = [name + _OTHER for name in _IN_EVERY_RELEASE if against]
+    names = [name for name in (*CASES, *others) if re.search(only, name)]
     with TemporaryDirectory() as folder:
         relay = build_relay(Path(folder))
-        for _ in range(repeats):
-            for name in (name for name in CASES if only in name):
-                rows[name].append(measure(name, relay))
-                if against and name in _IN_EVERY_RELEASE:
-                    rows[name + _OTHER].append(measure(name, relay, against))
-                print(".", end="", file=sys.stderr, flush=True)
+        for group in _groups(names) * repeats:
+            for name, turns in zip(group, measure(group, relay, against), strict=True):
+                rows[name] += turns
+            print(".", end="", file=sys.stderr, flush=True)
         print(f"\n| Node | {' | '.join(_COLUMNS)} |\n|---|{'---|' * len(_COLUMNS)}")
         for name, runs in rows.items():
             cells = map(format, np.median(runs, axis=0), _COLUMNS.values())
             print(f"| {name} | {' | '.join(cells)} |")
         pairs = RATIOS + [(name + _OTHER, name) for name in _IN_EVERY_RELEASE]
-        print("\n| CPU of | over | Median | Range |\n|---|---|---|---|")
+        print("\n| Node | over | CPU | Its middle half | Latency, 99% |\n|---|---|---|---|---|")
         for case, peer in (pair for pair in pairs if set(pair) <= rows.keys()):
-            ratios = [b[0] / a[0] for a, b in zip(rows[case], rows[peer], strict=True)]
-            spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-            print(f"| {peer} | {case} | {statistics.median(ratios):.2f} | {spread} |", flush=True)
+            cpu, _, _, latency = np.divide(rows[peer], rows[case]).T[:4]
+            low, median, high = np.percentile(cpu, (25, 50, 75))
+            cells = f"{median:.2f} | {low:.2f} to {high:.2f} | {np.median(latency):.2f}"
+            print(f"| {peer} | {case} | {cells} |", flush=True)
         if only:
             return
         print("\n| Node | Highest rate without loss, Hz |\n|---|---|")
