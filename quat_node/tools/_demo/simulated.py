@@ -54,8 +54,9 @@ def simulate() -> Streams:
             probe.wait_for(partial(probe.node.count_publishers, name), name)
         probe.wait_for(simulated.publishers["wheels"].get_subscription_count, "the velocity input")
         print(f"Simulating {_SECONDS:g} s of a driving robot", flush=True)
-        simulated.run(lambda t: t > _SECONDS)
-        end = simulated.start + int((_SECONDS - 0.5) * SECOND)
+        # A little longer, so that every stream has something after the end.
+        simulated.run(lambda t: t > _SECONDS + 0.5)
+        end = simulated.start + int(_SECONDS * SECOND)
         for topic, messages in recorded.items():
             probe.wait_for(partial(_reaches, end, topic, messages), f"output on {topic}")
         for process in processes:
@@ -63,7 +64,8 @@ def simulate() -> Streams:
     streams = {}
     for topic, messages in recorded.items():
         samples = map(wire.Reader(_RECORDED[topic], topic).read, messages)
-        streams[topic] = [((each.stamp - simulated.start) / SECOND, each) for each in samples]
+        shown = (each for each in samples if each.stamp <= end)
+        streams[topic] = [((each.stamp - simulated.start) / SECOND, each) for each in shown]
     return streams
 
 
