@@ -88,12 +88,13 @@ def test_force(fast_ros):
 
 def test_robot_localization(fast_ros):
     inputs = {
-        "/imu/data_raw": lambda t: imu_message(raw_imu(1 + t / 100, rpy(10, 20))),
+        "/imu/data_raw": lambda t: imu_message(raw_imu(1 + t / 100, rpy(100, 20))),
         "/wheel/odom": lambda t: stamped(Odometry(), ns(1 + t / 100), "odom"),
     }
+    fast_ros.publish_static([link("base_link", "imu", q=rpy(roll=90), position=(0.2, 0, 0))])
     out = run(fast_ros, "Feeding", inputs, Imu, "/imu/data")
     assert rotation(out.orientation).to_rpy()[:2] == approx(rpy(10, 20).to_rpy()[:2], abs=1e-3)
-    assert out.header.frame_id == "imu" and out.orientation_covariance[8] == 1e6
+    assert out.header.frame_id == "base_link" and out.orientation_covariance[8] == 1e6
 
 
 def test_teleoperation(fast_ros):
