@@ -10,6 +10,8 @@ from quat_node.core._stream.samples import SECOND, PoseSample
 
 # More than a servo's steady error, in radians and metres.
 _STRAY_ANGLE, _STRAY_DISTANCE = 0.1, 0.03
+# Two frames may yet prove joined: subscribing to /tf and hearing it takes a moment.
+_TIME_FOR_TF = SECOND
 
 
 class Measured:
@@ -22,6 +24,7 @@ class Measured:
         self._arrival = 0
         # A pose that was sent only once is true at any age, until the output has moved the machine.
         self._lasting = True
+        self._apart_since: int | None = None
 
     @property
     def frame(self) -> str:
@@ -37,6 +40,12 @@ class Measured:
 
     def start_pose(self, setpoint: PoseSample, now: int, max_age: float) -> Pose | None:
         """Return the pose to start from, or say why there is none."""
+        if not self._is_apart(setpoint.parent):
+            self._apart_since = None
+        elif self._apart_since is None:
+            self._apart_since = now
+        if self._apart_since is not None and 0 <= now - self._apart_since < _TIME_FOR_TF:
+            return None
         fault = self._fault(setpoint.parent, now, max_age)
         if fault or (measured := self._sample) is None:
             self._report.warn(
@@ -62,10 +71,13 @@ class Measured:
                 "move it, set on_timeout to release and start_from to measured",
             )
 
+    def _is_apart(self, frame: str) -> bool:
+        return bool(self.frame and frame and self.frame != frame)
+
     def _fault(self, frame: str, now: int, max_age: float) -> str:
         if (measured := self._sample) is None:
             return "it has sent nothing; publish the measured pose there"
-        if measured.parent and frame and measured.parent != frame:
+        if self._is_apart(frame):
             return (
                 f"it is in {measured.parent!r} and the setpoint in {frame!r}; give both in one "
                 "frame, or join the two in TF"

@@ -33,7 +33,9 @@ def test_it_waits_for_a_measured_pose_in_the_right_frame():
     stream.send(rpy(yaw=50), position=(1.0, 0, 0))
     assert stream.run(5) is None and "sent nothing" in stream.report.problems["no_measured"].text
     stream.measure(pose(0, parent="other"))
-    assert stream.run(5) is None and "'other'" in stream.report.problems["no_measured"].text
+    # TF gets a second to join the two.
+    assert stream.run(90) is None and "'other'" not in stream.report.problems["no_measured"].text
+    assert stream.run(20) is None and "'other'" in stream.report.problems["no_measured"].text
     stream.measure(pose(0, position=(0.5, 0, 0)))
     assert stream.run(1).position == (0.5, 0, 0)
 
