@@ -3,12 +3,14 @@
 import os
 import re
 import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
 import pytest
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
+from needs import PIP_ONLY
 
 from quat_node._errors import missing_module
 from quat_node._formats.node_settings import NODES
@@ -71,3 +73,15 @@ def test_what_apt_has_comes_from_apt(system):
     for module in ("matplotlib", "scipy", "tqdm", "transforms3d", "yaml"):
         assert advice(system, module) == f"sudo apt install python3-{module}"
         assert f"<exec_depend>python3-{module}<" in (ROOT / "package.xml").read_text()
+
+
+def test_package_xml_declares_all_that_the_source_and_the_launch_files_import():
+    declared = set(
+        re.findall(r"<exec_depend>(?:python3-)?(.*?)<", (ROOT / "package.xml").read_text())
+    )
+    # `compression` is in the standard library from Python 3.14.
+    known = declared | PIP_ONLY | sys.stdlib_module_names | {"quat_node", "compression"}
+    for path in (*ROOT.glob("quat_node/**/*.py"), *ROOT.glob("launch/*.py")):
+        pattern = r"^ *(?:from (\w+)[\w.]* import |import (\w+))"
+        imported = {a or b for a, b in re.findall(pattern, path.read_text("utf-8"), re.MULTILINE)}
+        assert imported <= known, path
