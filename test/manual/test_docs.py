@@ -35,3 +35,12 @@ def test_links():
                     page,
                     anchor,
                 )
+
+
+def test_every_row_of_a_table_has_the_cells_of_its_head():
+    for page, text in PAGES.items():
+        for table in (block for block in text.split("\n\n") if "\n|---" in block):
+            rows = [row for row in table.splitlines() if not row.startswith("<!--")]
+            for row in rows:
+                assert row[0] == row[-1] == "|", (page.name, row)
+                assert row.count("|") == rows[0].count("|"), (page.name, row)
