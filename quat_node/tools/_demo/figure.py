@@ -8,7 +8,7 @@ from quat_node.batch import Array
 from quat_node.quaternion import Quaternion
 from quat_node.tools._demo import robot
 from quat_node.tools._demo.score import tilt_errors
-from quat_node.tools._demo.simulated import Streams, attitudes
+from quat_node.tools._demo.simulated import SECONDS, Streams, attitudes
 from quat_node.tools._plots import figure as plots
 
 _BEFORE, _AFTER = "#999999", "#0072b2"
@@ -56,4 +56,6 @@ def draw(streams: Streams, path: Path) -> None:
     force.plot(body[:, 0], body[:, 1:], color=_BEFORE, linewidth=1)[0].set_label("in the body")
     plots.components(force, world[:, 0], world[:, 1:])
     plots.label(force, "A steady force after rotate_node", "N")
+    for axes in panels:
+        axes.set_xlim(0.0, SECONDS)
     figure.savefig(path)

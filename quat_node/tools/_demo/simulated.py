@@ -12,7 +12,7 @@ from quat_node.tools._demo import graph, robot
 from quat_node.tools._live.node_process import NodeProcess
 from quat_node.tools._live.probe import Probe
 
-_SECONDS = 8.0
+SECONDS = 8.0
 _RECORDED = {
     "driver/imu": wire.IMU,
     "imu": wire.IMU,
@@ -53,10 +53,10 @@ def simulate() -> Streams:
             name = f"{graph.NAMESPACE}/{topic}"
             probe.wait_for(partial(probe.node.count_publishers, name), name)
         probe.wait_for(simulated.publishers["wheels"].get_subscription_count, "the velocity input")
-        print(f"Simulating {_SECONDS:g} s of a driving robot", flush=True)
+        print(f"Simulating {SECONDS:g} s of a driving robot", flush=True)
         # A little longer, so that every stream has something after the end.
-        simulated.run(lambda t: t > _SECONDS + 0.5)
-        end = simulated.start + int(_SECONDS * SECOND)
+        simulated.run(lambda t: t > SECONDS + 0.5)
+        end = simulated.start + int(SECONDS * SECOND)
         for topic, messages in recorded.items():
             probe.wait_for(partial(_reaches, end, topic, messages), f"output on {topic}")
         for process in processes:
@@ -64,8 +64,7 @@ def simulate() -> Streams:
     streams = {}
     for topic, messages in recorded.items():
         samples = map(wire.Reader(_RECORDED[topic], topic).read, messages)
-        shown = (each for each in samples if each.stamp <= end)
-        streams[topic] = [((each.stamp - simulated.start) / SECOND, each) for each in shown]
+        streams[topic] = [((each.stamp - simulated.start) / SECOND, each) for each in samples]
     return streams
 
 
