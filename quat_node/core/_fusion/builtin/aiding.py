@@ -119,7 +119,7 @@ class Aiding:
             self._disagrees = True
             self.aided.take_back()
             self.velocities.refuse_if_same(self._agreed - reading.age)
-            if not self._verdict.proven:
+            if not self._verdict.likely:
                 self._believed_from = now + _PROBATION
         patient = self._verdict.proven and now >= self._believed_from
         if lasted > (_GIVE_UP if patient else _GIVE_UP_UNPROVEN):

@@ -14,11 +14,11 @@ UNEXPLAINED = (
 )
 _REVERSED = "its sign is reversed"
 _FELT, _RAW, _SENT, _AS_WORLD = range(4)
-# What each new window leaves of the sums: they reach back 2.5 s, and 10 s for the frailty.
+# What each new window leaves of the sums: they reach back 2.5 s, and 10 s for the long ones.
 _KEPT, _KEPT_LONG = 0.8, 0.95
 # The variance that a second adds to a gyro's attitude, for each (rad/s)^2 of shake. The most is a
 # small drone's gyro that is read too seldom; it holds until windows that weigh _DOUBTED refute it.
-_LEAST_FRAILTY, _MOST_FRAILTY, _DOUBTED = 0.001, 0.02, 0.2
+_LEAST_FRAILTY, MOST_FRAILTY, _DOUBTED = 0.001, 0.02, 0.2
 # The errors that count most come in bursts, well above their mean.
 _BURSTS = 3.0
 _CERTAIN = 25.0
@@ -42,15 +42,21 @@ class Verdict:
         # A fault with a name stands until the velocity is seen to be right.
         self.fault = ""
         self.proven = False
-        self.frailty = _MOST_FRAILTY
+        self.frailty = MOST_FRAILTY
         self._missed = self._shaken = 0.0
         self.reopen()
+
+    @property
+    def likely(self) -> bool:
+        return self.proven or self._lead > 0.5 * self._doubt
 
     def reopen(self) -> None:
         """Drop the evidence so far, and a fault that it could not name."""
         # Not yet a fault, but no velocity at all would fit better.
         self.suspect = False
         self._sums, self._doubt = np.zeros((4, 4), dtype=complex), 0.0
+        # By how much it has fitted better than none would, for longer than the sums reach back.
+        self._lead = 0.0
         if self.fault == UNEXPLAINED:
             self.fault = ""
 
@@ -60,13 +66,16 @@ class Verdict:
         error = evidence.series[_FELT] - evidence.series[_SENT]
         excess = np.vdot(error, error).real / (_CERTAIN * evidence.doubt)
         series = evidence.series / max(excess, 1.0) ** 0.5
-        self._sums = _KEPT * self._sums + np.einsum("ik,jk->ij", series, series.conj())
+        window = np.einsum("ik,jk->ij", series, series.conj())
+        self._sums = _KEPT * self._sums + window
+        lead = 2.0 * window[_FELT, _SENT] - window[_SENT, _SENT]
+        self._lead = _KEPT_LONG * self._lead + float(lead.real)
         self._doubt = doubt = _KEPT * self._doubt + evidence.doubt
         sums = self._sums.tolist()
         felt, raw, sent = (sums[i][i].real for i in (_FELT, _RAW, _SENT))
         missed = felt + sent - 2.0 * sums[_FELT][_SENT].real
         unless_reversed = raw + sent + 2.0 * sums[_RAW][_SENT].real
-        self.suspect = not self.proven and missed > felt + 0.6 * doubt
+        self.suspect = not self.likely and missed > felt + 0.6 * doubt
         # A short window has a single bend, which any relation fits.
         shown = len(error) > 1 and min(felt, sent) > 0.5 * doubt
         if bias_guessed and sent > 0.2 * doubt and unless_reversed < 0.1 * sent:
@@ -83,13 +92,13 @@ class Verdict:
             self.fault = ""
 
     def _blame(self, fault: str) -> None:
-        self.fault, self.proven = fault, False
+        self.fault, self.proven, self._lead = fault, False, 0.0
 
     def _rate_gyro(self, evidence: Evidence) -> None:
         self._missed = _KEPT_LONG * self._missed + evidence.strayed
         self._shaken = _KEPT_LONG * self._shaken + evidence.shaken
-        frailty = (_BURSTS * self._missed + _MOST_FRAILTY * _DOUBTED) / (self._shaken + _DOUBTED)
-        self.frailty = min(max(float(frailty), _LEAST_FRAILTY), _MOST_FRAILTY)
+        frailty = (_BURSTS * self._missed + MOST_FRAILTY * _DOUBTED) / (self._shaken + _DOUBTED)
+        self.frailty = min(max(float(frailty), _LEAST_FRAILTY), MOST_FRAILTY)
 
 
 def _name(sums: list[list[complex]]) -> str:

@@ -16,13 +16,13 @@ from quat_node.core._fusion.builtin.model import G
 from quat_node.core._fusion.builtin.state import Array, skew
 from quat_node.core._fusion.builtin.strapdown import Span
 from quat_node.core._fusion.builtin.velocity import Reading
-from quat_node.core._fusion.builtin.verdict import Evidence
+from quat_node.core._fusion.builtin.verdict import MOST_FRAILTY, Evidence
 
 # The window has rows this many seconds apart.
 _STEP, _FEWEST, _MOST = 0.25, 10, 32
 # What a right velocity may miss in one degree: in m/s, as a share of the speed, in metres of the
-# sensor's position, in seconds of lag, and by the frailty of the gyro.
-_LEAST, _SHARE, _MISPLACED, _LAG, _FRAILTY = 0.01, 0.001, 0.5, 0.1, 0.012
+# sensor's position, and in seconds of lag.
+_LEAST, _SHARE, _MISPLACED, _LAG = 0.01, 0.001, 0.5, 0.1
 # The weight of a degree that shows no motion.
 _IDLE = 0.05
 # A degree needs this many rows. A gyro's straying is all but gone after the first few degrees.
@@ -108,7 +108,7 @@ class Witness:
         rough = np.diff(rows[:, 0] - rows[:, 4], 3, axis=0).dot(to_level[:2].T)
         noise = max(2.0 * scatter, float(np.vdot(rough, rough)) / (20.0 * len(rough))) / count
         power = 0.5 * (_squares(felt) + _squares(sent))
-        doubt = _MISPLACED**2 * _squares(swing) + _FRAILTY * shaken
+        doubt = _MISPLACED**2 * _squares(swing) + MOST_FRAILTY * shaken
         doubt += (by_bias.dot(bias_covariance) * by_bias.conj()).real.sum(axis=1)
         doubt += power * (_DEGREES[: len(basis)] * (2.0 * _LAG / seconds)) ** 2
         doubt += _LEAST**2 + (_SHARE * speed) ** 2 + 3.0 * noise
