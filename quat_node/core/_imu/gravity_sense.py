@@ -54,6 +54,11 @@ class GravitySense:
     def worth_fusing(self) -> bool:
         return self.length.value > _NOTHING
 
+    @property
+    def undecided(self) -> bool:
+        """Tell whether a weak start may yet prove a moment of a flight, or of its shaking."""
+        return self.worth_fusing and self._seconds < _SHORTEST
+
     def add(self, acceleration: Vec3, q_world_sensor: Quat, seconds: float, gravity: float) -> None:
         """Take a sample that stands for the `seconds` since the last one."""
         length = hypot(*acceleration)
@@ -103,6 +108,8 @@ class GravitySense:
             lasted = self._seconds == _LONGEST and self._lasting > 0.85 * mean and upright
             proved = lasted or self._stays_at(1.0, 0.01)
             return ("acceleration_unit", f"{reads}; set acceleration_unit to g") if proved else None
+        if self.undecided:
+            return None
         if not count:
             return "gravity_free", (
                 "the acceleration is exactly zero, so fusion has no tilt: the driver sends only "

@@ -72,6 +72,8 @@ class Source(Step):
         self.name = "none"
         if fault := self._why_not_fuse(reading):
             self._report.warn("no_orientation", f"the orientation is flagged absent: {fault}")
+        elif not self._watch.gravity.shows_tilt:
+            self._wait_for_gravity(reading)
         elif fusion := self.fusion or self._start_fusion():
             self.name = "fusion"
             self._fuse(fusion, reading)
@@ -110,11 +112,17 @@ class Source(Step):
                 "the driver gives none, and flags its gyro or acceleration absent; if they are "
                 "real, set angular_velocity_stddev and linear_acceleration_stddev"
             )
-        if not self._watch.gravity.shows_tilt:
-            # Only in the fused world can gravity show again under a violent motion.
-            self.rehearse(reading)
-            return "the acceleration holds no gravity to fuse; turn its removal off in the driver"
         return ""
+
+    def _wait_for_gravity(self, reading: Reading) -> None:
+        # Only in the fused world can gravity show again under a violent motion.
+        self.rehearse(reading)
+        if not self._watch.gravity.undecided:
+            self._report.warn(
+                "no_orientation",
+                "the orientation is flagged absent: the acceleration holds no gravity to fuse; "
+                "turn its removal off in the driver",
+            )
 
     def _advance(self, fusion: Fusion, reading: Reading) -> tuple[Quat, Mat3]:
         for late in reading.withheld:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import KNOWN, G, covariance_of, imu, ns, rpy, same, scipy_rotations
+from helpers import KNOWN, G, covariance_of, imu, ns, raw_imu, rpy, same, scipy_rotations
 from pipeline import Pipeline
 from pytest import approx
 from scipy.spatial.transform import Rotation
@@ -174,6 +174,15 @@ def test_case_13_gravity_is_not_removed_twice(residue):
     outputs = pipeline.feed(imu(t, rpy(5), acceleration=residue) for t in TIMES)
     assert {out.acceleration for out in outputs} == {residue}
     assert "has removed gravity" in pipeline.said()
+
+
+def test_a_start_in_a_moment_of_weak_thrust_draws_no_warning():
+    pipeline = Pipeline()
+    pulls = [4.5, 5.7, 5.0, 5.5, 5.2, 4.0] + [10.0] * 200
+    outputs = pipeline.feed(
+        raw_imu(1 + i / 100, acceleration=(0, 0, z)) for i, z in enumerate(pulls)
+    )
+    assert not pipeline.said() and outputs[20].orientation_covariance[0] > 0
 
 
 def test_free_fall_is_not_taken_for_a_gravity_free_driver():
