@@ -180,7 +180,7 @@ def test_a_start_in_a_moment_of_weak_thrust_draws_no_warning():
     pipeline = Pipeline()
     pulls = [4.5, 5.7, 5.0, 5.5, 5.2, 4.0] + [10.0] * 200
     outputs = pipeline.feed(
-        raw_imu(1 + i / 100, acceleration=(0, 0, z)) for i, z in enumerate(pulls)
+        raw_imu(1 + i / 100, gyro=(0, 0, 0.1), acceleration=(0, 0, z)) for i, z in enumerate(pulls)
     )
     assert not pipeline.said() and outputs[20].orientation_covariance[0] > 0
 
