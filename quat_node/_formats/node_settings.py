@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from quat_node._formats.wire import ORIENTATIONS, SETPOINTS, VECTORS, VELOCITIES, Format
 from quat_node.core._frames.compose import ComposeSettings
 from quat_node.core._frames.rotate import RotateSettings
-from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._imu.settings import IMU_INPUTS, ImuSettings
 from quat_node.core._smoothing.settings import SetpointSettings
 from quat_node.core._stream.settings import Definition, Settings, choice, frame_name, message_type
 
@@ -57,7 +57,7 @@ class NodeSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class ImuNodeSettings(NodeSettings, ImuSettings):
-    INPUTS = ("imu_in", "mag_in", "velocity_in")
+    INPUTS = IMU_INPUTS
     OUTPUTS = ("imu_out", "mag_out", "rpy_out")
 
     velocity_type: str = _type_of("velocity_in", VELOCITIES)

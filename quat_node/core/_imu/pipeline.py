@@ -17,7 +17,7 @@ from quat_node.core._imu.mount_queue import MountQueue
 from quat_node.core._imu.moving_mount import MovingMounts
 from quat_node.core._imu.placeholder import Placeholder
 from quat_node.core._imu.repair import Repair
-from quat_node.core._imu.settings import ImuSettings
+from quat_node.core._imu.settings import IMU_INPUTS, ImuSettings
 from quat_node.core._imu.source import Source
 from quat_node.core._imu.spikes import GyroSpikes, OrientationSpikes
 from quat_node.core._imu.start_level import StartLevel
@@ -38,8 +38,6 @@ from quat_node.core._stream.samples import (
 )
 from quat_node.core._stream.sensor_gate import SensorGate
 
-INPUTS = ("imu_in", "mag_in", "velocity_in")
-
 
 class ImuPipeline:
     """Each `update` raises Rejected for a sample that must be dropped.
@@ -58,7 +56,7 @@ class ImuPipeline:
         takes_requests: bool = True,
     ) -> None:
         self._report = report
-        names = (*topics, *INPUTS[len(topics) :])
+        names = (*topics, *IMU_INPUTS[len(topics) :])
         self._gate, mag_gate = (SensorGate(name, report, arrival) for name in names[:2])
         own = settings.world_frame if settings.tf_parent == "body" else settings.target_frame
         self.frames = TfBuffer(report, own if settings.publish_tf else "")

@@ -17,6 +17,7 @@ from quat_node.core._stream.settings import (
 )
 
 STANDARD_GRAVITY = 9.80665
+IMU_INPUTS = ("imu_in", "mag_in", "velocity_in")
 
 
 def _position(description: str) -> Any:
