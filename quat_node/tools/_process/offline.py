@@ -13,7 +13,8 @@ from quat_node._formats.imu_wire import ImuReader
 from quat_node._formats.node_settings import ImuNodeSettings
 from quat_node._formats.tf_message import TfFeed
 from quat_node.core._fusion.filter import AttitudeFilter
-from quat_node.core._imu.pipeline import INPUTS, ImuPipeline
+from quat_node.core._imu.pipeline import ImuPipeline
+from quat_node.core._imu.settings import IMU_INPUTS
 from quat_node.core._stream.gate import Rejected
 from quat_node.core._stream.report import Problem, Report
 from quat_node.tools._bags.bag import Topic
@@ -40,7 +41,7 @@ class OfflineRun:
         self._inputs = playback.topics[:TF]
         self.report = Report(listener)
         names = [
-            each.name if each else name for each, name in zip(self._inputs, INPUTS, strict=True)
+            each.name if each else name for each, name in zip(self._inputs, IMU_INPUTS, strict=True)
         ]
         self.pipeline = pipeline = ImuPipeline(
             settings,
