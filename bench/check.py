@@ -49,7 +49,7 @@ def cases(group: str, seed: int = 0, draws: int = 2) -> Iterator[Case]:
                     if fault.applies_to(good if oriented else good.raw()) and (
                         oriented or fault.needs != "field"
                     ):
-                        yield Case(f"{name}, {fault.name}", good, oriented, fault)
+                        yield Case(f"{name}, {fault.name}", fault.mounted(good), oriented, fault)
 
 
 def main(seed: int = 0) -> None:

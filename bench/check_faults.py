@@ -31,6 +31,8 @@ class Fault:
     # Whether the repair must be written, and not just named, for the answer to count as right.
     written: bool = True
     needs: str = ""
+    # A change that is no fault, made first.
+    mounted: Callable[[Stream], Stream] = lambda stream: stream
 
     def applies_to(self, stream: Stream) -> bool:
         if self.needs == "wxyz":
@@ -72,7 +74,28 @@ def biased(stream: Stream, bias: Array = BIAS) -> Stream:
     return replace(stream, gyro=stream.gyro + bias, bias=tuple(bias + stream.bias))
 
 
+def turned_over(stream: Stream) -> Stream:
+    """Return the same motion from a sensor that lies face down."""
+    flip = np.array([1.0, -1.0, -1.0])
+    return replace(
+        stream,
+        wxyz=batch.multiply_wxyz(stream.wxyz, (0.0, 1.0, 0.0, 0.0)),
+        gyro=flip * stream.gyro,
+        acceleration=flip * stream.acceleration,
+        field=None if stream.field is None else flip * stream.field,
+        bias=tuple(flip * stream.bias),
+    )
+
+
 GOOD = Fault("None", lambda stream: stream)
+_NEGATED = Fault(
+    "Acceleration negated",
+    changed("acceleration", np.negative),
+    "z_down_world",
+    ("input_world",),
+    {"acceleration_matrix": -np.eye(3).ravel()},
+    needs="wxyz",
+)
 FAULTS = (
     Fault(
         "Acceleration in g",
@@ -96,14 +119,8 @@ FAULTS = (
         lambda q: batch.multiply_wxyz(Q_ENU_WORLD["ned"], q),
         input_world="ned",
     ),
-    Fault(
-        "Acceleration negated",
-        changed("acceleration", np.negative),
-        "z_down_world",
-        ("input_world",),
-        {"acceleration_matrix": -np.eye(3).ravel()},
-        needs="wxyz",
-    ),
+    _NEGATED,
+    replace(_NEGATED, name="The same, face down", mounted=turned_over),
     _gyro("Gyro x mirrored", "gyro_axes", (-1, 1, 1)),
     _gyro("Gyro z mirrored", "gyro_axes", (1, 1, -1)),
     _gyro("Gyro times 2", "gyro_scale", 2.0),

@@ -138,6 +138,15 @@ def bend(rng: np.random.Generator, seconds: float = 60.0, rate: float | None = N
     return driven(rng, 0 * turn, speed * turn, turn, rng.choice([0.0, 0.3]))
 
 
+def smooth_bend(rng: np.random.Generator, seconds: float = 60.0) -> Stream:
+    """With no vibration, on a gyro whose bias is as large as the turn, and hides its axis."""
+    speed = rng.uniform(4.0, 30.0)
+    turn = np.full(int(seconds * RATE), rng.choice([-1, 1]) * rng.uniform(0.3, 3.0) / speed)
+    stream, bias = driven(rng, 0 * turn, speed * turn, turn, 0.0), rng.normal(0.0, 0.1, 3)
+    field = stream.field if rng.random() < 0.5 else None
+    return replace(stream, gyro=stream.gyro + bias, bias=tuple(bias), field=field)
+
+
 def multirotor(rng: np.random.Generator, seconds: float = 60.0) -> Stream:
     """Its thrust stays along its own z as it tilts, and only drag is felt across that."""
     count, drag = int(seconds * RATE), rng.choice([0.0, 0.3, 0.6])
@@ -169,6 +178,7 @@ SIMULATED: dict[str, list[Callable[[np.random.Generator], Stream]]] = {
     "Simulated multirotors": [multirotor],
     "Simulated legged robots": [legged],
     "Simulated, still": [still],
+    "Simulated smooth bends, biased": [smooth_bend],
 }
 
 

@@ -73,7 +73,7 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
         diagnosis.find(
             "acceleration_in_g", f"{reads}: the unit is g.", remedy, acceleration_unit="g"
         )
-    elif not (0.9 < ratio < 1.1 if _is_only_gravity(stream, seconds) else 0.8 < ratio < 1.5):
+    elif not (0.9 < ratio < 1.1 if _is_only_gravity(stream, seconds) else 0.8 < ratio < 1.8):
         gain = 1.0 / next((s for s in _WRONG_SCALES if abs(ratio / s - 1.0) < 0.06), ratio)
         diagnosis.suggest(
             "acceleration_scale",
@@ -132,7 +132,7 @@ def _steady_value(values: Array) -> float | None:
 
 
 def _is_only_gravity(stream: Stream, seconds: Array) -> bool:
-    """A hard bend adds up to half. That ends, or turns the sensor, and never tilts it far."""
+    """A steep bank adds over half. That ends, or turns the sensor, and never tilts it far."""
     means = seconds.mean(axis=1)
     low, high = np.percentile(lengths(seconds).mean(axis=1), (5, 95))
     if high > 1.08 * low:

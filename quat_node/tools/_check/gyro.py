@@ -60,6 +60,8 @@ def check_by_orientation(stream: Stream, diagnosis: Diagnosis) -> Stream:
     if not vouched:
         gains = _nearest_ranges(gains)
     believable = timely and (gains != 1.0).any() and (fit is None or fit.possible[reading])
+    # A gyro that is sampled too seldom for its motion misses part of each turn.
+    believable &= comparison.signal < 5.0 * DEGREE * diagnosis.rate
     if not (believable and misfit < 0.3 and comparison.signal > 3.0 * DEGREE):
         return stream.with_gyro(unit) if unit == DEGREE else stream
     if np.ptp(gains) > 0.15 * gains.max():

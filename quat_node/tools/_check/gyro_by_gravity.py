@@ -108,6 +108,9 @@ def _check_tilts(
     plain = not fitting[0] and abs(np.log(gain)) < 0.12
     if not plain and not (second > _ACROSS and fine.min() < 0.3 * speeds[unit == _SCALES][0]):
         return None
+    # High on a rolling boat the acceleration swings further than the deck, but never as exactly.
+    if not plain and gain > 1.12 and fine.min() > 0.15 * unturned:
+        return None
     if unit == DEGREE:
         gyro.in_degrees(_degrees_evidence(speeds, fastest), diagnosis)
     stream = replace(stream.with_gyro(unit), tilted=True, gyro_confirmed=len(fitting) == 1)

@@ -3,18 +3,20 @@
 import numpy as np
 
 from quat_node import batch
+from quat_node.batch import Array
 from quat_node.tools._check.findings import Diagnosis
 from quat_node.tools._check.geometry import RATE, known
 from quat_node.tools._check.stream import Stream
 
 # Covers the declination nearly everywhere that people live.
-_DECLINATION = 25.0
+DECLINATION = 25.0
 
 
 def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
     if stream.wxyz is None:
         return stream
-    if (north := _north(stream)) is None:
+    found = compass(stream.wxyz, stream.magnetic_field) if stream.attitude_confirmed else None
+    if found is None or (north := found[0]) is None:
         diagnosis.undecided.append(
             "Where heading zero points (ENU or NWU): that takes turns with a calibrated "
             "magnetometer in the IMU's frame, or a known direction. Point the sensor's x axis "
@@ -22,10 +24,10 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
         )
         return stream
     evidence = f"Magnetic north lies at a yaw of {round(north)} degrees, where ENU has it at 90."
-    if abs(north) < _DECLINATION and not diagnosis.has("z_down_world"):
+    if abs(north) < DECLINATION and not diagnosis.has("z_down_world"):
         remedy = "Set input_world to nwu. This assumes a calibrated magnetometer."
         diagnosis.suggest("heading_from_north", evidence, remedy, input_world="nwu")
-    elif abs(north - 90.0) > _DECLINATION:
+    elif abs(north - 90.0) > DECLINATION:
         diagnosis.find(
             "heading_not_magnetic",
             evidence,
@@ -35,13 +37,13 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
     return stream
 
 
-def _north(stream: Stream) -> float | None:
-    """Return the field's yaw in the world, in degrees, if it stands still there."""
-    wxyz, field = stream.wxyz, stream.magnetic_field
-    if wxyz is None or field is None or not stream.attitude_confirmed:
+def compass(wxyz: Array, field: Array | None) -> tuple[float | None, float] | None:
+    """Return the field's yaw in the world, in degrees, if it stands still there; and its z."""
+    if field is None:
         return None
     if (rows := known(wxyz) & known(field)).sum() < RATE:
         return None
-    x, y, _ = batch.rotate_wxyz(wxyz[rows], field[rows]).T
+    x, y, z = batch.rotate_wxyz(wxyz[rows], field[rows]).T
     mean = np.mean(np.exp(1j * np.arctan2(y, x)) * (np.hypot(x, y) > 0.0))
-    return float(np.degrees(np.angle(mean))) if abs(mean) > 0.97 else None
+    north = float(np.degrees(np.angle(mean))) if abs(mean) > 0.97 else None
+    return north, float(np.median(z))

@@ -84,7 +84,9 @@ def _check_field(stream: Stream, diagnosis: Diagnosis) -> bool:
     strength = float(np.median(lengths(field if offset is None else field - offset)))
     # In a frame of its own, only TF knows which axes are right.
     ours = sent.frame.strip("/") in ("", *(name.strip("/") for name in stream.recording.frames))
-    misread = bool(maps and maps[0] and ours and _trusts_gyro(stream, diagnosis))
+    # A gyro's bias may favour other axes by a little; wrong ones miss by most of the turn.
+    missed = fit is not None and fit.plain_errors[0] > 0.5 * fit.moved
+    misread = bool(missed and maps and maps[0] and ours and _trusts_gyro(stream, diagnosis))
     unit = _check_unit(strength, not misread, diagnosis)
     if misread and fit is not None:
         _report_axes(fit, maps, unit, diagnosis)

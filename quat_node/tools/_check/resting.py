@@ -1,7 +1,6 @@
-"""What a sensor at rest shows: a drifting heading, the gyro's bias, and the mount.
+"""What a sensor at rest shows: a drifting heading, and the gyro's bias.
 
-A smooth, steady turn reads like a bias and a steady push like a tilt. So each of these takes
-evidence that the sensor really stood.
+A smooth, steady turn reads like a bias, so each takes evidence that the sensor really stood.
 """
 
 from dataclasses import replace
@@ -17,25 +16,23 @@ from quat_node.tools._check.findings import Diagnosis
 from quat_node.tools._check.geometry import (
     DEGREE,
     RATE,
-    angles,
     body_turns,
-    directions,
     known,
     lengths,
-    matrices,
-    windows,
 )
 from quat_node.tools._check.gyro import RANGES
 from quat_node.tools._check.placeholder import is_constant
-from quat_node.tools._check.readings import CALM, READINGS
+from quat_node.tools._check.readings import CALM
 from quat_node.tools._check.stream import Rest, Stream
 from quat_node.tools._check.turns import CORRECTIONS
 
-_MAX_BIAS = 0.5 * DEGREE
-_LEVEL = 5.0 * DEGREE
+SMALL_BIAS = 0.5 * DEGREE
+LEVEL = 5.0 * DEGREE
 _LEAST_DRIFT = 0.25 * DEGREE
 # A driver's filter may take a smooth turn of up to this rate for a bias, and hide it.
 _HIDDEN_TURN = 2.5 * DEGREE
+# What a pull of 0.2 m/s^2 adds to gravity.
+_LEAST_EXCESS = 0.002
 # A gyro in deg/s is noisier than this, but for those that cost as much as a car.
 _QUIET_IN_RADIANS = 0.01
 
@@ -80,14 +77,14 @@ def check_drift(stream: Stream, diagnosis: Diagnosis) -> Stream:
 def _drift(stream: Stream, rest: Rest) -> float:
     """Return how fast the heading turns while the gyro is quiet, or zero."""
     reading = rest.reading
-    if rest.turn is None or reading.is_bend() or not (rest.calm or stream.gyro_scaled):
+    if rest.turn is None or _is_turning(stream, rest) or not (rest.calm or stream.gyro_scaled):
         return 0.0
     rate, sensed = abs(float(rest.turn @ reading.up)), abs(reading.vertical)
     if rate < max(_LEAST_DRIFT, 3.0 * DEGREE / reading.seconds, 0.9 * hypot(*rest.turn)):
         return 0.0
     # A real turn, read through a wrong range, is a power of two less.
     ranged = (np.abs(sensed / rate / RANGES - 1.0) < 0.15).any() and sensed > 5 * reading.gyro_error
-    quiet = stream.gyro_scaled or (sensed < max(0.05 * rate, _MAX_BIAS) and not ranged)
+    quiet = stream.gyro_scaled or (sensed < max(0.05 * rate, SMALL_BIAS) and not ranged)
     return rate if quiet and sensed < 0.3 * rate else 0.0
 
 
@@ -106,11 +103,11 @@ def check_bias(stream: Stream, diagnosis: Diagnosis) -> Stream:
         return stream
     readings = np.array([each.reading.gyro for each in proved])
     # A turn can only add to it.
-    alike = lengths(readings - readings[lengths(readings).argmin()]) < _MAX_BIAS
+    alike = lengths(readings - readings[lengths(readings).argmin()]) < SMALL_BIAS
     seconds = alike * [each.reading.seconds for each in proved]
     bias = np.average(readings, axis=0, weights=seconds)
     error = min(each.reading.gyro_error for each in proved)
-    if lengths(bias) <= max(_MAX_BIAS, 5.0 * error):
+    if lengths(bias) <= max(SMALL_BIAS, 5.0 * error):
         return stream
     sent = np.linalg.solve(stream.gyro_matrix, bias)
     noise = min(np.nanstd(stream.gyro[each.cells], axis=0).min() for each in proved)
@@ -135,9 +132,9 @@ def _shows_bias(stream: Stream, rest: Rest) -> bool:
     """Tell whether a turn about the vertical is ruled out, or too slow to matter."""
     reading = rest.reading
     vertical, level = abs(reading.vertical), float(np.linalg.norm(reading.level))
-    if hypot(vertical, level) <= _MAX_BIAS:
+    if hypot(vertical, level) <= SMALL_BIAS:
         return True
-    if hypot(vertical, level) > MAX_BIAS or reading.is_bend():
+    if hypot(vertical, level) > MAX_BIAS or _is_turning(stream, rest):
         return False
     if rest.turn is not None:
         turn = hypot(*rest.turn)
@@ -146,77 +143,48 @@ def _shows_bias(stream: Stream, rest: Rest) -> bool:
         slower = turn < (min(0.15 * vertical, CORRECTIONS) if stream.gyro_scaled else 0.15 * DEGREE)
         if slower and vertical > _HIDDEN_TURN:
             return rest.calm
-        # Unless the driver merely adds up the bias, it knows of a turn.
-        if turn > CORRECTIONS and not 0.8 * vertical < turn < 1.2 * vertical:
+        # The driver knows of a turn, or merely adds up the bias: only a hand rules out the first.
+        adds_up = stream.tilted and 0.8 * vertical < turn < 1.2 * vertical
+        if turn > CORRECTIONS and not adds_up:
             return False
     # A bend's axis is within some 30 degrees of the acceleration; a bias points anywhere.
-    unlike_a_bend = level > 0.75 * vertical and not _is_pulled(reading)
+    unlike_a_bend = level > 0.75 * vertical and not is_pulled(reading)
     return rest.calm and (unlike_a_bend or (stream.tilted and stream.gyro_scaled))
 
 
-def _is_pulled(reading: Reading) -> bool:
+def _is_turning(stream: Stream, rest: Rest) -> bool:
+    """Look for a smooth turn. A bias hides its axis, but neither its pull nor the field's turn."""
+    pulled = not stream.tilted and _feels_a_pull(rest.reading)
+    return rest.reading.is_bend() or pulled or _field_turns(stream, rest)
+
+
+def _feels_a_pull(reading: Reading) -> bool:
+    """Tell whether the acceleration is longer than g by just what its lean would add."""
+    size, slack = hypot(*reading.acceleration), 3.0 * reading.acceleration_error
+    excess = size - max(map(abs, reading.acceleration))
+    # A body that rolls out of the bend leans further than it is pulled.
+    fits = 0.6 * excess - slack < size - STANDARD_GRAVITY < excess + slack
+    return excess > _LEAST_EXCESS and fits
+
+
+def _field_turns(stream: Stream, rest: Rest) -> bool:
+    """Tell whether the magnetometer moves steadily about the vertical, well beyond its noise."""
+    if stream.magnetic_field is None:
+        return False
+    field = stream.magnetic_field[rest.cells]
+    if len(field := field[known(field)]) < RATE:
+        return False
+    quarters = np.array([each.mean(axis=0) for each in np.array_split(field, 4)])
+    steps = np.diff(np.cross(quarters, rest.reading.up), axis=0)
+    # No less than a sixth of the Earth's field is level, where people live.
+    least = _LEAST_DRIFT * len(field) / RATE / 4.0 * lengths(quarters[0]) / 6.0
+    noise = lengths(np.diff(field, axis=0).std(axis=0)) / np.sqrt(len(field) / 4.0)
+    steady = ((steps[1:] * steps[:-1]).sum(axis=1) > 0.0).all()
+    return bool(steady and lengths(steps).mean() > max(least, noise))
+
+
+def is_pulled(reading: Reading) -> bool:
     """A level pull leaves g on the upward axis, where a tilt leaves it as the length."""
     size, largest = hypot(*reading.acceleration), max(map(abs, reading.acceleration))
     nearer = abs(largest - STANDARD_GRAVITY) < abs(size - STANDARD_GRAVITY)
-    return bool(nearer and largest < np.cos(_LEVEL) * size)
-
-
-def check_mount(stream: Stream, diagnosis: Diagnosis) -> Stream:
-    # A negated acceleration would look like a sensor that is upside down.
-    fit = stream.gravity_fit
-    unsure = fit is not None and not stream.attitude_confirmed and fit.z_down[fit.possible].any()
-    if stream.acceleration is None or unsure or (up := _usual_up(stream)) is None:
-        return stream
-    x, y, z = up
-    tilt = np.arctan2(np.hypot(x, y), z)
-    if tilt <= _LEVEL:
-        return stream
-    roll, pitch = np.degrees((np.arctan2(y, z), np.arctan2(-x, np.hypot(y, z)))).round(1) + 0.0
-    remedy = "This assumes a level robot. If it was, set the mount, or put it in the URDF. "
-    remedy += "Gravity cannot show mount_yaw; `quat_node calibrate --reference` can."
-    if tilt > 150.0 * DEGREE and stream.wxyz is None:
-        remedy += " If the sensor is upright, set input_axes to frd for a driver with such axes, "
-        remedy += "or acceleration_matrix to minus the identity for one with the opposite sign."
-    diagnosis.suggest(
-        "mount_not_level",
-        f"Gravity is {np.degrees(tilt):.1f} degrees from the z axis: roll {roll}, pitch {pitch}.",
-        remedy,
-        target_frame="base_link",
-        mount_roll=f"{roll} deg",
-        mount_pitch=f"{pitch} deg",
-    )
-    return stream
-
-
-def _usual_up(stream: Stream) -> Array | None:
-    """Return the vertical in the sensor's axes, if all rests or a level drive agree on it."""
-    assert stream.acceleration is not None
-    if standing := [each.reading for each in stream.rests if each.calm and _stands(stream, each)]:
-        ups = np.array([each.up for each in standing])
-        up = directions(np.average(ups, axis=0, weights=[each.seconds for each in standing]))
-        return up if angles(ups, up).max() < _LEVEL else None
-    ups = stream.acceleration[windows(known(stream.acceleration), 2 * RATE, 400)].mean(axis=1)
-    if len(ups) < 2:
-        return None
-    up = directions(np.median(ups, axis=0))
-    # In motion only a quarter turn is sure: no vehicle pulls as hard, and no hand is as steady.
-    axis = np.sign(up) * (np.abs(up) == np.abs(up).max())
-    steady = np.percentile(angles(ups, axis), 80) < 15.0 * DEGREE and not stream.tilted
-    return axis if steady else None
-
-
-def _stands(stream: Stream, rest: Rest) -> bool:
-    """Tell a tilted sensor from one on a vehicle that brakes or corners smoothly."""
-    reading = rest.reading
-    if stream.wxyz is not None and known(q := stream.wxyz[rest.cells]).any():
-        ups = (np.nanmean(matrices(each.attitudes(q))[:, 2], axis=0) for each in READINGS)
-        tilts = [angles(up, np.array(reading.up)) for up in ups]
-        doubted = 1 if stream.attitude_confirmed else len(READINGS)
-        if min(min(each, np.pi - each) for each in tilts[:doubted]) > 0.6 * _LEVEL:
-            return False
-    turning = abs(reading.vertical) > max(_MAX_BIAS, hypot(*reading.level) / 0.75)
-    # No pull lasts in a straight line.
-    straight = abs(reading.vertical) < max(2.0 * hypot(*reading.level), 0.1 * DEGREE)
-    lasts = reading.seconds > 20.0 and straight and hypot(*reading.gyro) < _MAX_BIAS
-    moving = turning or reading.is_bend() or (_is_pulled(reading) and not lasts)
-    return bool(max(map(abs, reading.up)) > np.cos(_LEVEL) or not moving)
+    return bool(nearer and largest < np.cos(LEVEL) * size)

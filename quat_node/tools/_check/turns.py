@@ -86,8 +86,8 @@ class Comparison:
         """Return what is left in rad/s, beyond any bias, by reading and axis map."""
         spread = np.trace(self.gyro_covariance) - 2.0 * self._products()
         offset = lengths(self.seen_mean[:, None] - AXIS_MAPS @ self.gyro_mean)
-        # A bias hardly turns a steady rate into another of the very same size.
-        alike = self.steady_ratio is not None and 0.8 < self.steady_ratio < 1.25
+        # A bias hardly turns a steady rate into the very same about another axis.
+        alike = self.steady_ratio is not None and offset.min() < 0.2 * lengths(self.gyro_mean)
         excess = np.maximum(offset - (0.5 * lengths(self.gyro_mean) if alike else MAX_BIAS), 0.0)
         return np.asarray(np.sqrt(np.abs(self.seen_variance[:, None] + spread) + excess**2))
 

@@ -8,7 +8,7 @@ from checked import checked, ids, rng, said
 from scipy.spatial.transform import Rotation
 
 from bench import check_streams as streams
-from bench.check_faults import BIAS, biased
+from bench.check_faults import BIAS, biased, turned_over
 from bench.recordings import wxyz
 
 SEEDS = range(4)
@@ -39,6 +39,40 @@ def test_a_steady_bend_is_no_rest_and_no_bias(seed, rate):
         diagnosis = checked(drive)
         assert not ids(diagnosis) and "at rest" not in said(diagnosis)
         assert "The gyro's bias" in said(diagnosis)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_smooth_bend_does_not_enter_a_large_bias(seed):
+    for drive in both(streams.smooth_bend(rng(seed), 7.0)):
+        assert not ids(checked(drive, field=None))
+
+
+def test_the_field_or_the_orientation_tells_a_turntable_from_a_large_bias():
+    attitude = Rotation.from_euler("z", 0.04 * np.arange(700)[:, None] / streams.RATE)
+    table = biased(streams.sensed(rng(), attitude, np.zeros(3)), BIAS * (1, 1, 0))
+    assert not ids(checked(table.raw())) and not ids(checked(table, field=None))
+
+
+def test_a_short_even_push_is_no_mount_where_the_accelerometer_reads_low():
+    times = np.arange(1000) / streams.RATE
+    forward = np.interp(times, (4.0, 10.0), (2.0, -2.0))
+    push = np.column_stack((forward, 0 * times, 0 * times))
+    drive = streams.sensed(rng(), Rotation.identity(1000), push).raw()
+    assert not ids(checked(drive, acceleration=0.98 * drive.acceleration))
+
+
+@pytest.mark.parametrize("motion", [streams.still, streams.car, streams.legged, streams.multirotor])
+def test_a_phone_that_lies_face_down_is_not_taken_for_ned(motion):
+    phone = turned_over(motion(rng(), 15.0))
+    for field in (phone.field, None):
+        diagnosis = checked(phone, acceleration=-phone.acceleration, field=field)
+        assert ids(diagnosis) == {"z_down_world"} and not diagnosis.parameters
+
+
+def test_a_magnetometer_keeps_a_phone_that_is_waved_face_down_from_ned():
+    phone = turned_over(streams.waved(rng(), 15.0))
+    diagnosis = checked(phone, acceleration=-phone.acceleration)
+    assert ids(diagnosis) == {"z_down_world"} and not diagnosis.parameters
 
 
 def test_a_simulator_that_speeds_up_in_a_straight_line_keeps_its_identity():
