@@ -95,10 +95,13 @@ class Robot:
             self._publish(tick)
             tick += 1
 
-    def _publish(self, tick: int) -> None:
-        t, stamp = tick / RATE, self.start + tick * SECOND // RATE
+    def send_driver(self, stamp: int, t: float = 0.0) -> None:
         driver = _imu(stamp, SENSOR, t, _Q_BASE_SENSOR * _Q_FLU_FRD)
         self._send("driver/imu", stamp, SENSOR, wire.imu_values(driver))
+
+    def _publish(self, tick: int) -> None:
+        t, stamp = tick / RATE, self.start + tick * SECOND // RATE
+        self.send_driver(stamp, t)
         if self._random.random() > 0.02:
             exact = _imu(stamp, BASE, t, Quaternion.identity())
             cheap = exact._replace(

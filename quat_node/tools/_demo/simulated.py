@@ -1,5 +1,6 @@
 """Runs the demo's graph on the simulated robot, and records what it publishes."""
 
+import time
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
@@ -53,6 +54,8 @@ def simulate() -> Streams:
             name = f"{graph.NAMESPACE}/{topic}"
             probe.wait_for(partial(probe.node.count_publishers, name), name)
         probe.wait_for(simulated.publishers["wheels"].get_subscription_count, "the velocity input")
+        # A target from before the first attitude that a node has heard would wait out max_wait.
+        probe.wait_for(partial(_attitude_arrives, probe, simulated, processes), "the attitude")
         print(f"Simulating {SECONDS:g} s of a driving robot", flush=True)
         # A little longer, so that every stream has something after the end.
         simulated.run(lambda t: t > SECONDS + 0.5)
@@ -64,8 +67,20 @@ def simulate() -> Streams:
     streams = {}
     for topic, messages in recorded.items():
         samples = map(wire.Reader(_RECORDED[topic], topic).read, messages)
-        streams[topic] = [((each.stamp - simulated.start) / SECOND, each) for each in samples]
+        timed = (((each.stamp - simulated.start) / SECOND, each) for each in samples)
+        streams[topic] = [(t, each) for t, each in timed if t >= 0.0]
     return streams
+
+
+def _attitude_arrives(probe: Probe, simulated: robot.Robot, processes: list[NodeProcess]) -> bool:
+    simulated.send_driver(time.time_ns())
+    probe.spin_until(lambda: False, 0.05)
+    counts = [
+        status[key]
+        for status in map(probe.status, processes)
+        for key in status.keys() & {"a_in_received", "orientation_in_received"}
+    ]
+    return len(counts) == 2 and "0" not in counts
 
 
 def _reaches(stamp: int, topic: str, messages: list[bytes]) -> bool:
