@@ -149,13 +149,14 @@ def _left_open(stream: Stream, fastest: float, impossible: Mask, diagnosis: Diag
     """`impossible` goes by _SCALES."""
     if impossible[_RADIANS] and fastest > 3.0:
         why = "no gyro measures as much" if fastest > 2.0 * _TOP_RANGE else "gravity would be lost"
-        likely = {"angular_velocity_unit": "deg/s"}
+        # Within the top range, a wrong range on a sensor that is shaken looks the same.
+        likely = fastest > _TOP_RANGE and impossible[_EIGHTH] and not impossible[_DEGREES]
         diagnosis.suggest(
             "gyro_in_degrees" if fastest > _BRISK else "gyro_scale",
             f"The gyro reaches {words.number(fastest)}, which cannot be rad/s: {why}.",
             "See in the driver whether it is in deg/s, and if so set angular_velocity_unit. A "
             "wrong range or raw counts would look the same.",
-            **(likely if impossible[_EIGHTH] and not impossible[_DEGREES] else {}),
+            **({"angular_velocity_unit": "deg/s"} if likely else {}),
         )
     turns = words.number(fastest / (2.0 * np.pi), 2)
     hint = (
