@@ -34,7 +34,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["quat_node", "quat_node.*"]),
-    package_data={"quat_node": ["py.typed"]},
+    package_data={"quat_node": ["py.typed", "ros/fastdds.xml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/quat_node"]),
         ("share/quat_node", ["package.xml"]),

@@ -11,6 +11,7 @@ _SOCKET_BYTES = 1_000_000
 _WITHOUT_TRANSPORT_OPTIONS = ("humble", "iron")
 # Each has had two names, before Fast DDS 3 and since.
 _NAMES = ("FASTDDS", "FASTRTPS")
+_PROFILE_VARIABLES = tuple(f"{name}_DEFAULT_PROFILES_FILE" for name in _NAMES)
 _TRANSPORT_TAG = re.compile(rb"<\w*(SocketBufferSize|Transports)\b")
 
 
@@ -19,8 +20,12 @@ def set_defaults() -> None:
     # A plain client of a discovery server learns only of topics that it already uses, so it could
     # never find an input's type. Without a server this does nothing.
     os.environ[_SUPER_CLIENT] = os.environ.get(_SUPER_CLIENT) or "true"
-    if os.environ.get("ROS_DISTRO") not in _WITHOUT_TRANSPORT_OPTIONS and not _has_profile():
+    profiles = _users_profiles()
+    chosen = any(map(_TRANSPORT_TAG.search, profiles))
+    if os.environ.get("ROS_DISTRO") not in _WITHOUT_TRANSPORT_OPTIONS and not chosen:
         os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", _transports())
+    if not (profiles or any(map(os.environ.get, _PROFILE_VARIABLES))):
+        os.environ[_PROFILE_VARIABLES[0]] = str(Path(__file__).with_name("fastdds.xml"))
 
 
 @contextmanager
@@ -59,16 +64,17 @@ def _kernel_default(side: str) -> int:
     return 0
 
 
-def _has_profile() -> bool:
-    """Return whether an XML profile of the user's chooses transports or socket sizes."""
-    files = [os.environ.get(f"{name}_DEFAULT_PROFILES_FILE", "") for name in _NAMES]
+def _users_profiles() -> list[bytes]:
+    """Return the text of each XML profile that Fast DDS will read."""
+    files = [os.environ.get(name, "") for name in _PROFILE_VARIABLES]
     if not os.environ.get("SKIP_DEFAULT_XML_FILE", "").startswith("1"):
         files += [f"DEFAULT_{name}_PROFILES.xml" for name in _NAMES]
+    texts = []
     for path in map(Path, files):
         with suppress(OSError):
-            if path.is_file() and _TRANSPORT_TAG.search(path.read_bytes()):
-                return True
-    return False
+            if path.is_file():
+                texts.append(path.read_bytes())
+    return texts
 
 
 def calm_timer_thread() -> None:
