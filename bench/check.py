@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.check_faults import FAULTS, GOOD, OUTCOMES, WRONG, Fault, score
+from bench.check_platforms import PLATFORMS
 from bench.check_streams import RECORDED, SIMULATED, Stream
 from quat_node.tools._check.diagnose import diagnose
 
-GROUPS = (*RECORDED, *SIMULATED)
+_SIMULATED = SIMULATED | PLATFORMS
+GROUPS = (*RECORDED, *_SIMULATED)
 _PIECES = (5.0, 10.0, 20.0, 60.0)
 
 
@@ -34,7 +36,7 @@ def cases(group: str, seed: int = 0, draws: int = 2) -> Iterator[Case]:
     if group in RECORDED:
         streams, pieces = RECORDED[group](), _PIECES * draws
     else:
-        streams, pieces = [make(rng) for make in SIMULATED[group] * 2 * draws], _PIECES
+        streams, pieces = [make(rng) for make in _SIMULATED[group] * 2 * draws], _PIECES
     for number, whole in enumerate(streams):
         length = whole.times[-1]
         cuts = [(rng.uniform(0.0, length - each), each) for each in pieces if each < 0.9 * length]

@@ -126,6 +126,14 @@ FAULTS = (
     _gyro("Gyro times 2", "gyro_scale", 2.0),
     _gyro("Gyro times 8", "gyro_scale", 8.0),
     _gyro("Gyro an eighth", "gyro_scale", 0.125),
+    Fault(
+        "Acceleration times 2",
+        changed("acceleration", lambda values: 2.0 * values),
+        "acceleration_scale",
+        ("acceleration's unit",),
+        {"acceleration_matrix": 0.5 * np.eye(3).ravel()},
+        written=False,
+    ),
     Fault("Gyro bias", biased, "gyro_bias", ("gyro's bias",)),
     Fault(
         "Orientation spikes",
@@ -143,7 +151,7 @@ FAULTS = (
 # Findings that are true of a fault, though they do not name it.
 _VAGUE = {
     "orientation_disagrees": ("wxyz_order", "inverted_quaternion", "gyro_axes", "gyro_scale"),
-    "gyro_scale": ("gyro_in_degrees",),
+    "gyro_scale": ("gyro_in_degrees", "gyro_axes"),
     "gyro_in_degrees": ("gyro_scale",),
     "acceleration_scale": ("acceleration_in_g",),
     "mag_disturbed": ("mag_hard_iron",),

@@ -33,7 +33,9 @@ class Stream:
     flaws: tuple[str, ...] = ()
 
     def piece(self, start: float, seconds: float) -> "Stream":
-        rows = slice(*np.searchsorted(self.times, (start, start + seconds)))
+        return self.take(slice(*np.searchsorted(self.times, (start, start + seconds))))
+
+    def take(self, rows: slice) -> "Stream":
         return replace(
             self,
             times=self.times[rows],
@@ -81,11 +83,11 @@ def sensed(
     )
 
 
-def _attitude(roll: Array, pitch: Array, yaw: Array) -> Rotation:
+def euler(roll: Array, pitch: Array, yaw: Array) -> Rotation:
     return Rotation.from_euler("xyz", np.column_stack(np.broadcast_arrays(roll, pitch, yaw)))
 
 
-def _wander(rng: np.random.Generator, count: int, seconds: float, columns: int = 1) -> Array:
+def wander(rng: np.random.Generator, count: int, seconds: float, columns: int = 1) -> Array:
     """Return smooth noise of unit size, a row for each column."""
     margin = int(4 * seconds * RATE)
     noise = gaussian_filter1d(rng.normal(size=(columns, count + 2 * margin)), seconds * RATE)
@@ -95,7 +97,7 @@ def _wander(rng: np.random.Generator, count: int, seconds: float, columns: int =
 def still(rng: np.random.Generator, seconds: float = 60.0) -> Stream:
     count = int(seconds * RATE)
     yaw = np.full(count, rng.uniform(-np.pi, np.pi))
-    return sensed(rng, _attitude(0 * yaw, 0 * yaw, yaw), np.zeros(3), rng.choice([0.0, 0.03]))
+    return sensed(rng, euler(0 * yaw, 0 * yaw, yaw), np.zeros(3), rng.choice([0.0, 0.03]))
 
 
 def waved(rng: np.random.Generator, seconds: float = 45.0, rest: float = 5.0) -> Stream:
@@ -104,8 +106,8 @@ def waved(rng: np.random.Generator, seconds: float = 45.0, rest: float = 5.0) ->
     ramp = np.sin(0.5 * np.pi * np.minimum(t / 1.5, 1.0)) ** 2
     rates = rng.permutation([0.7, 1.0, 1.35]) * rng.uniform(0.8, 1.3)
     roll, pitch, yaw = 0.7 * ramp * np.sin(rates[:, None] * t)
-    push = 0.15 * ramp * _wander(rng, len(t), 0.1, 3)
-    return sensed(rng, _attitude(roll, pitch, yaw + rng.uniform(-np.pi, np.pi)), push.T)
+    push = 0.15 * ramp * wander(rng, len(t), 0.1, 3)
+    return sensed(rng, euler(roll, pitch, yaw + rng.uniform(-np.pi, np.pi)), push.T)
 
 
 def driven(
@@ -114,9 +116,9 @@ def driven(
     """A car leans out of a bend, and dips as it brakes, by a tenth of what its IMU feels."""
     yaw = rng.uniform(-np.pi, np.pi) + np.cumsum(yaw_rate) / RATE
     give = rng.choice([0.0, 1.0 / 16.0, 1.0 / 8.0]) / G
-    road = 0.01 * shaking * _wander(rng, len(yaw), 0.15, 2)
-    attitude = _attitude(give * left + road[0], -give * forward + road[1], yaw)
-    push = _attitude(0 * yaw, 0 * yaw, yaw).apply(np.column_stack((forward, left, 0 * yaw)))
+    road = 0.01 * shaking * wander(rng, len(yaw), 0.15, 2)
+    attitude = euler(give * left + road[0], -give * forward + road[1], yaw)
+    push = euler(0 * yaw, 0 * yaw, yaw).apply(np.column_stack((forward, left, 0 * yaw)))
     return sensed(rng, attitude, push, shaking)
 
 
@@ -150,9 +152,9 @@ def smooth_bend(rng: np.random.Generator, seconds: float = 60.0) -> Stream:
 def multirotor(rng: np.random.Generator, seconds: float = 60.0) -> Stream:
     """Its thrust stays along its own z as it tilts, and only drag is felt across that."""
     count, drag = int(seconds * RATE), rng.choice([0.0, 0.3, 0.6])
-    tilt = rng.uniform(0.1, 0.35) * np.tanh(_wander(rng, count, rng.uniform(0.2, 0.8), 2)) * 1.5
-    yaw = rng.uniform(-np.pi, np.pi) + rng.choice([0.02, 1.0]) * _wander(rng, count, 2.0)[0]
-    attitude = _attitude(tilt[0], tilt[1], yaw)
+    tilt = rng.uniform(0.1, 0.35) * np.tanh(wander(rng, count, rng.uniform(0.2, 0.8), 2)) * 1.5
+    yaw = rng.uniform(-np.pi, np.pi) + rng.choice([0.02, 1.0]) * wander(rng, count, 2.0)[0]
+    attitude = euler(tilt[0], tilt[1], yaw)
     thrust = attitude.apply([0.0, 0.0, 1.0])
     pull = G * thrust / thrust[:, 2:] * (1.0, 1.0, 0.0)
     speed = lfilter([1.0 / RATE], [1.0, drag / RATE - 1.0], pull, axis=0)
@@ -165,8 +167,8 @@ def legged(rng: np.random.Generator, seconds: float = 60.0) -> Stream:
     going = np.clip(t - 4.0, 0.0, 1.0)
     phase = 2.0 * np.pi * rng.uniform(1.0, 3.0) * t
     rock = rng.uniform(0.02, 0.08) * going
-    yaw = rng.uniform(-np.pi, np.pi) + np.cumsum(0.3 * going * _wander(rng, len(t), 1.0)[0]) / RATE
-    attitude = _attitude(rock * np.sin(phase), 0.6 * rock * np.sin(2.0 * phase + 1.0), yaw)
+    yaw = rng.uniform(-np.pi, np.pi) + np.cumsum(0.3 * going * wander(rng, len(t), 1.0)[0]) / RATE
+    attitude = euler(rock * np.sin(phase), 0.6 * rock * np.sin(2.0 * phase + 1.0), yaw)
     knocks = np.maximum(np.sin(2.0 * phase), 0.0) ** 8
     push = np.array([1.5 * np.cos(2 * phase), 2.0 * np.sin(phase), 20.0 * (knocks - knocks.mean())])
     return sensed(rng, attitude, attitude.apply((going * push).T), 0.02)

@@ -12,6 +12,10 @@ def rng(seed=0):
     return np.random.default_rng(seed)
 
 
+def both(stream):
+    return stream, stream.raw()
+
+
 def checked(stream, **changes):
     return diagnose(replace(stream, **changes).recording())
 

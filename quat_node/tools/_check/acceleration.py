@@ -18,16 +18,18 @@ from quat_node.tools._check.geometry import (
     swing,
     windows,
 )
-from quat_node.tools._check.readings import world_means
+from quat_node.tools._check.readings import CALM, TILTED, world_means
 from quat_node.tools._check.stream import Stream
 from quat_node.tools._check.tracking import Tracker
 
 # A wrong range is off by a power of two; the others are milli-g and centimetres.
-_WRONG_SCALES = (*(2.0**k for k in (-2, -1, 1, 2, 3)), 1000.0 / STANDARD_GRAVITY, 100.0)
+_WRONG_SCALES = (*(2.0**k for k in (-3, -2, -1, 1, 2, 3)), 1000.0 / STANDARD_GRAVITY, 100.0)
 # No vehicle keeps up a push of 1 m/s^2 in a straight line for longer.
 _LONGEST_PUSH = 60.0
 # Nor does one move with less vibration, in m/s^2; a sensor in g is ten times as quiet.
 _QUIET = 0.01
+# What an aircraft pulls in a turn, in g, and the seconds in which it then comes full circle.
+_HARDEST_BANK, _LONGEST_BANK = 3.0, 20.0
 
 
 def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
@@ -42,7 +44,8 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
     strength = _strength(stream, stream.acceleration, sizes)
     weakest = float(np.percentile(sizes.mean(axis=1), 20))
     # Gravity in g that is shaken hard lies between these.
-    if weakest < 0.5 or (strength is None and 2.0 < weakest < 0.7 * STANDARD_GRAVITY):
+    weak = weakest < 0.5 or (strength is None and 2.0 < weakest < 0.7 * STANDARD_GRAVITY)
+    if weak and not _may_be_falling(seconds):
         diagnosis.find(
             "gravity_removed",
             f"The acceleration falls to {words.number(weakest, 2)}, where gravity alone is "
@@ -51,7 +54,7 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
             "leave remove_gravity off, and tell later nodes not to remove it.",
         )
         return replace(stream, acceleration=None)
-    if strength is None:
+    if strength is None or weak:
         diagnosis.undecided.append(
             f"The acceleration's unit, and whether it holds gravity: it never settles. {words.REST}"
         )
@@ -60,27 +63,31 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
     reads = f"Gravity reads {words.number(strength)}, where it should be 9.81 m/s^2"
     ratio, unit, gain = strength / STANDARD_GRAVITY, 1.0, 1.0
     if strength < 0.7 * STANDARD_GRAVITY and _could_be_a_push(stream, seconds):
-        remedy = "If the unit is g, set acceleration_unit to g. Otherwise keep gravity in."
-        diagnosis.find("acceleration_scale", f"{reads}.", remedy)
-        diagnosis.undecided.append(
+        question = (
             f"Whether the acceleration of {words.number(strength)} is gravity in another unit, on "
             "a sensor that lies on its side (acceleration_unit g, if it is 1), or a vehicle's "
             f"push with gravity removed. {words.TILT}"
         )
-        return replace(stream, acceleration=None)
-    if 0.85 < strength < 1.35:
+        return _maybe_in_g(stream, reads, "keep gravity in", question, diagnosis)
+    low, high = _possible_loads(stream, seconds)
+    if 0.85 < strength < np.clip(high, 1.15, 1.35):
         remedy, unit = "Set acceleration_unit to g.", STANDARD_GRAVITY
         diagnosis.find(
             "acceleration_in_g", f"{reads}: the unit is g.", remedy, acceleration_unit="g"
         )
-    elif not (0.9 < ratio < 1.1 if _is_only_gravity(stream, seconds) else 0.8 < ratio < 1.8):
+    elif low < strength < high:
+        question = f"The acceleration's unit: g in a steep bank, or a wrong range. {words.REST}"
+        return _maybe_in_g(stream, reads, "check the driver's range", question, diagnosis)
+    elif not low < ratio < high:
         gain = 1.0 / next((s for s in _WRONG_SCALES if abs(ratio / s - 1.0) < 0.06), ratio)
+        # In a bank, the load would enter a factor that is merely measured.
+        sure = gain != 1.0 / ratio or high < _HARDEST_BANK
         diagnosis.suggest(
             "acceleration_scale",
             f"{reads}.",
             "Check the driver's range and scale settings, or set acceleration_matrix. "
             "`quat_node calibrate` measures it for each axis.",
-            acceleration_matrix=words.values(gain * IDENTITY),
+            **({"acceleration_matrix": words.values(gain * IDENTITY)} if sure else {}),
         )
     elif not 0.9 < ratio < 1.1:
         diagnosis.undecided.append(
@@ -96,12 +103,22 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
     )
 
 
+def _maybe_in_g(
+    stream: Stream, reads: str, otherwise: str, question: str, diagnosis: Diagnosis
+) -> Stream:
+    remedy = f"If the unit is g, set acceleration_unit to g. Otherwise {otherwise}."
+    diagnosis.find("acceleration_scale", f"{reads}.", remedy)
+    diagnosis.undecided.append(question)
+    return replace(stream, acceleration=None)
+
+
 def _strength(stream: Stream, acceleration: Array, sizes: Array) -> float | None:
     """Return the length of what stays put in the acceleration, if anything does."""
     means = sizes.mean(axis=1)
     calm = lengths(acceleration[windows(known(acceleration), sizes.shape[1], 400)].std(axis=1))
-    if (still := calm < 0.015 * means).mean() > 0.05:
-        # Bends and climbs only add to it.
+    # Bends and climbs only add to it, however steadily.
+    still = (calm < 0.015 * means) & (means < 1.25 * np.percentile(means, 10))
+    if still.mean() > 0.05:
         return float(np.percentile(means[still], 25))
     # Over seconds, a body's own acceleration cancels in axes that do not turn with it.
     candidates = [lengths(acceleration[windows(known(acceleration), 3 * RATE, 400)].mean(axis=1))]
@@ -115,13 +132,22 @@ def _strength(stream: Stream, acceleration: Array, sizes: Array) -> float | None
     even = np.median(sizes.std(axis=1) / means) < 0.15
     if even and (plain := _steady_value(means)):
         steady.append(plain)
+    # On a wheel, all of gravity can cancel but for a tenth.
+    least = max(0.7 * longest, 0.25 * typical)
     # What is left of hard shaking may be steady by chance, but hardly at gravity's very strength.
     for gravity in (STANDARD_GRAVITY, 1.0):
         nearest = min(steady, key=lambda each: abs(each - gravity), default=0.0)
-        if abs(nearest / gravity - 1.0) < 0.05 and nearest > 0.5 * longest:
+        if abs(nearest / gravity - 1.0) < 0.05 and nearest > least:
             return nearest
     unturned = _steady_value(candidates[0]) or 0.0
     return longest if longest > 0.8 * typical and (even or unturned > 0.9 * longest) else None
+
+
+def _may_be_falling(seconds: Array) -> bool:
+    """Tell whether a weak acceleration is a throw or a dive: for a second, it is plain gravity."""
+    means = lengths(seconds.mean(axis=1))
+    plain = (np.abs(means / STANDARD_GRAVITY - 1.0) < 0.05) & (lengths(seconds.std(axis=1)) < CALM)
+    return bool(plain.any())
 
 
 def _steady_value(values: Array) -> float | None:
@@ -131,18 +157,20 @@ def _steady_value(values: Array) -> float | None:
     return float(middle) if high < 1.3 * low else None
 
 
-def _is_only_gravity(stream: Stream, seconds: Array) -> bool:
-    """A steep bank adds over half. That ends, or turns the sensor, and never tilts it far."""
+def _possible_loads(stream: Stream, seconds: Array) -> tuple[float, float]:
+    """Return the least and the most that a right sensor could read in this motion, in g."""
     means = seconds.mean(axis=1)
     low, high = np.percentile(lengths(seconds).mean(axis=1), (5, 95))
-    if high > 1.08 * low:
-        return False
     # A level pull keeps them all in one plane, where tilts spread them over a sphere.
-    if np.linalg.eigvalsh(np.cov(means.T, ddof=0))[0] > (0.03 * low) ** 2:
-        return True
+    tumbled = np.linalg.eigvalsh(np.cov(means.T, ddof=0))[0] > (0.03 * low) ** 2
     straight = stream.gyro is None or np.nanmedian(lengths(stream.gyro)) < 0.1
-    lasting = stream.acceleration is not None and len(stream.acceleration) > 8 * RATE
-    return bool(straight and lasting and swing(means)[0] < 3.0 * DEGREE)
+    count = 0 if stream.acceleration is None else len(stream.acceleration)
+    swung, _ = swing(means)
+    if high < 1.08 * low and (tumbled or (straight and count > 8 * RATE and swung < 3.0 * DEGREE)):
+        return 0.9, 1.1
+    # A steep bank adds more, but only along the wing's lift, and only for a turn or two.
+    banks = swung < TILTED and not (straight and count > _LONGEST_BANK * RATE)
+    return 0.8, _HARDEST_BANK if banks else 1.8
 
 
 def _could_be_a_push(stream: Stream, seconds: Array) -> bool:

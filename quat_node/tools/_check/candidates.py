@@ -56,7 +56,7 @@ def by_gravity(fitting: Mask, fit: GravityFit | None) -> Mask:
             best = fit.errors[simple, 0].min()
             twins[0] = best < 2.0 * CLOSE and fit.errors[0, 0] > 2.0 * best + DEGREE
         fitting[:, twins, _SEVERAL] = False
-    if fitting[0, :, 0].any():
+    if fitting[0].any():
         # Motion that repeats also fits half a beat late, with its axes mirrored.
         fitting[1:, :, 1:] = False
     if fit is not None and not fitting[:, 0].any() and not _convinces(fitting, fit, plain_turns):

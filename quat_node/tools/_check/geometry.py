@@ -68,6 +68,14 @@ def body_turns(start: Array, end: Array) -> Array:
     return np.asarray(q[..., 1:] * angle / np.maximum(sine, 1e-300))
 
 
+def advanced(rows: Array, seconds: float) -> Array:
+    """Return rows on the grid as they are some seconds later."""
+    cells = round(seconds * RATE)
+    later = np.roll(rows, -cells, axis=0)
+    later[slice(-cells, None) if cells > 0 else slice(-cells)] = np.nan
+    return later
+
+
 def thinned(rows: Rows, most: int) -> Rows:
     """Return at most `most` of the rows, evenly spread."""
     return rows.take(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int))

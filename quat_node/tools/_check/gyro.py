@@ -7,12 +7,14 @@ import numpy as np
 from quat_node.batch import Array
 from quat_node.tools._check import turns, words
 from quat_node.tools._check.findings import Diagnosis
-from quat_node.tools._check.geometry import DEGREE, IDENTITY, RATE, lengths
+from quat_node.tools._check.geometry import DEGREE, IDENTITY, advanced, lengths
 from quat_node.tools._check.readings import fit_gravity
 from quat_node.tools._check.stream import Stream
 
 # A gyro's ranges go from 125 to 2000 degrees a second, each twice the last.
 RANGES = 2.0 ** np.arange(-4, 5)
+# The logarithm of a ratio that a cheap gyro and its driver's filter stay within.
+_SAME_RANGE = 0.2
 CALIBRATE = "`quat_node calibrate` measures it exactly."
 
 
@@ -23,9 +25,7 @@ def compare(stream: Stream, _: Diagnosis) -> Stream:
     found = () if stream.gyro is None else tuple(turns.compare(wxyz, stream.gyro))
     fit = None
     if stream.acceleration is not None:
-        lag = round(turns.closest(found).lag * RATE) if found else 0
-        timely = np.roll(wxyz, -lag, axis=0)
-        timely[slice(-lag, None) if lag > 0 else slice(-lag)] = np.nan
+        timely = advanced(wxyz, turns.closest(found).lag if found else 0.0)
         fit = fit_gravity(timely, stream.acceleration)
     return replace(stream, turns=found, gravity_fit=fit)
 
@@ -55,13 +55,20 @@ def check_by_orientation(stream: Stream, diagnosis: Diagnosis) -> Stream:
     timely = comparison is stream.turns[0]
     # A filter that lags also flattens the turns, and noise adds to them.
     slack = 0.1 + misfit + 0.3 * (not timely) + DEGREE / comparison.signal
-    if (np.abs(np.log(gains)) < min(slack, 0.4)).all() or (unit == DEGREE and not general):
-        return stream.with_gyro(unit)
+    # Within a few turns, a gain for each axis also absorbs errors of timing.
+    slack += 0.05 * bool(np.ptp(gains))
+    off = np.abs(np.log(gains)).max()
+    if off < min(slack, 0.4) or (unit == DEGREE and not general):
+        stream = stream.with_gyro(unit)
+        why = f"it reads {words.number(ratio * unit, 2)} times the orientation's rate of turn"
+        return range_left_open(stream, why, diagnosis) if off > _SAME_RANGE else stream
     if not vouched:
         gains = _nearest_ranges(gains)
     believable = timely and (gains != 1.0).any() and (fit is None or fit.possible[reading])
     # A gyro that is sampled too seldom for its motion misses part of each turn.
     believable &= comparison.signal < 5.0 * DEGREE * diagnosis.rate
+    # A driver's filter that follows a boat's sway overstates its roll.
+    believable &= vouched or bool(np.isin(gains, RANGES).all())
     if not (believable and misfit < 0.3 and comparison.signal > 3.0 * DEGREE):
         return stream.with_gyro(unit) if unit == DEGREE else stream
     if np.ptp(gains) > 0.15 * gains.max():
@@ -85,7 +92,14 @@ def _check_steady_turn(
             diagnosis,
         )
         return stream.with_gyro(DEGREE)
-    return stream.with_gyro() if 0.8 < ratio < 1.25 else stream
+    if not 0.8 < ratio < 1.25:
+        return stream
+    return range_left_open(stream.with_gyro(), "in one steady turn, a bias may hide it", diagnosis)
+
+
+def range_left_open(stream: Stream, why: str, diagnosis: Diagnosis) -> Stream:
+    diagnosis.undecided.append(f"The gyro's unit and range: {why}. {words.TILT}")
+    return replace(stream, gyro_range_open=True)
 
 
 def in_degrees(evidence: str, diagnosis: Diagnosis) -> None:

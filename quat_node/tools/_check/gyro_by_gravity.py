@@ -26,8 +26,8 @@ _FAR, _ACROSS = 25.0 * DEGREE, 18.0 * DEGREE
 _FALLING = 0.67
 _SCALES = np.array([*gyro.RANGES[::-1], *(DEGREE * gyro.RANGES[5:0:-1]), 0.0])
 _RADIANS, _EIGHTH, _DEGREES = 4, 7, 10
-# What a sensor's noise and bias leave, in gravity times seconds.
-_FLOOR = 0.005
+# What a sensor's noise and bias leave, and what a hand's motion does, in gravity times seconds.
+_FLOOR, _HAND_SPEED = 0.005, 0.1
 
 
 def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
@@ -43,16 +43,17 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
         return settled
     # Unless the acceleration itself is that weak: then the body does fall.
     weak = _FALLING * np.minimum(track.strengths.max(axis=0), stream.gravity or np.inf)
-    impossible |= (track.strengths < weak).mean(axis=1) > 0.2
+    # In a crash or a ballistic flight every reading loses it, and none is to blame.
+    impossible |= ((track.strengths < weak).mean(axis=1) > 0.2) & (speeds > 1.5 * speeds.min())
     impossible[_RADIANS] |= fastest > _BRISK and speeds[_RADIANS] > 10.0 * speeds[_DEGREES]
     if _only_degrees_fit(stream, speeds, fastest, impossible):
         gyro.in_degrees(_degrees_evidence(speeds, fastest), diagnosis)
         return stream.with_gyro(DEGREE)
     if impossible[_RADIANS] and fastest < _TOP_RANGE:
         mapped = _speeds(stream, tracker, AXIS_MAPS).min()
-        if mapped < min(0.6 * speeds[_RADIANS], 1.2 * speeds.min()):
-            # Where a smaller gyro explains it as well, neither is claimed.
-            if speeds[_RADIANS + 1 :].min() > 1.2 * mapped:
+        if mapped < min(0.6 * speeds[_RADIANS], 1.5 * speeds.min()):
+            # Where another range explains it as well, neither is claimed.
+            if speeds.min() > 1.2 * mapped and mapped < _HAND_SPEED:
                 diagnosis.find(
                     "gyro_axes",
                     "As sent, the gyro loses track of gravity, by "
@@ -74,7 +75,9 @@ def _only_degrees_fit(stream: Stream, speeds: Array, fastest: float, impossible:
     # Against half and twice as much, so that it is not merely less that fits.
     if degrees < 0.85 * speeds[[_DEGREES - 1, _DEGREES + 1, -1]].min():
         return True
-    no_range = impossible[_EIGHTH] or (fastest > _TOP_RANGE and speeds[_EIGHTH] > 2.0 * degrees)
+    # On a swinging limb the acceleration turns less than the sensor, so less always fits better.
+    too_fast = fastest > 2.0 * _TOP_RANGE and speeds[_EIGHTH] > 2.0 * degrees
+    no_range = impossible[_EIGHTH] or too_fast
     return bool(no_range and fastest < 2000.0 and (stream.recording.values[1] % 1.0).any())
 
 
@@ -126,6 +129,8 @@ def _check_tilts(
         return gyro.wrong_axes(stream, axes, evidence, proved, diagnosis)
     if len(fitting) > 1:
         diagnosis.undecided.append(f"Whether each gyro axis has the right sign. {words.TILT}")
+    if second < _ACROSS:
+        return gyro.range_left_open(stream, "it tilts far about one axis only", diagnosis)
     return stream
 
 
@@ -148,14 +153,14 @@ def _false_speed(speed: float) -> str:
 def _left_open(stream: Stream, fastest: float, impossible: Mask, diagnosis: Diagnosis) -> Stream:
     """`impossible` goes by _SCALES."""
     if impossible[_RADIANS] and fastest > 3.0:
-        why = "no gyro measures as much" if fastest > 2.0 * _TOP_RANGE else "gravity would be lost"
+        why = "it loses gravity" if fastest <= 2.0 * _TOP_RANGE else "none measures as many rad/s"
         # Within the top range, a wrong range on a sensor that is shaken looks the same.
         likely = fastest > _TOP_RANGE and impossible[_EIGHTH] and not impossible[_DEGREES]
         diagnosis.suggest(
             "gyro_in_degrees" if fastest > _BRISK else "gyro_scale",
-            f"The gyro reaches {words.number(fastest)}, which cannot be rad/s: {why}.",
+            f"The gyro reaches {words.number(fastest)}, which cannot be right: {why}.",
             "See in the driver whether it is in deg/s, and if so set angular_velocity_unit. A "
-            "wrong range or raw counts would look the same.",
+            "wrong range, raw counts or a mirrored axis can look the same.",
             **({"angular_velocity_unit": "deg/s"} if likely else {}),
         )
     turns = words.number(fastest / (2.0 * np.pi), 2)

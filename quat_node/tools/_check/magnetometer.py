@@ -30,6 +30,8 @@ _UNITS = {"tesla": 1.0, "gauss": 1e-4, "microtesla": 1e-6, "milligauss": 1e-7, "
 _CALIBRATE = "Run `quat_node calibrate`, turning the robot about every axis, before use_mag."
 # Shares of the field's strength. A tenth turns a heading by over 10 degrees in most of Europe.
 _HARD_IRON, _UNEVEN = 0.1, 0.3
+# A calibrated field's strength still wanders by this share, with the place and the motors.
+_WANDER = 0.025
 
 
 class Fit(NamedTuple):
@@ -41,8 +43,9 @@ class Fit(NamedTuple):
     # How far the field itself moved, and in how many directions an offset shows.
     moved: float
     rank: int
-    # The field at the ends of the turns.
+    # The field throughout the turns, and how long each of them takes.
     samples: Array
+    seconds: float
 
 
 def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
@@ -85,8 +88,11 @@ def _check_field(stream: Stream, diagnosis: Diagnosis) -> bool:
     # In a frame of its own, only TF knows which axes are right.
     ours = sent.frame.strip("/") in ("", *(name.strip("/") for name in stream.recording.frames))
     # A gyro's bias may favour other axes by a little; wrong ones miss by most of the turn.
-    missed = fit is not None and fit.plain_errors[0] > 0.5 * fit.moved
-    misread = bool(missed and maps and maps[0] and ours and _trusts_gyro(stream, diagnosis))
+    misread = (
+        fit is not None
+        and bool(fit.plain_errors[0] > 0.5 * fit.moved and maps and maps[0] and ours)
+        and _trusts_gyro(stream, fit, diagnosis)
+    )
     unit = _check_unit(strength, not misread, diagnosis)
     if misread and fit is not None:
         _report_axes(fit, maps, unit, diagnosis)
@@ -104,21 +110,24 @@ def _check_field(stream: Stream, diagnosis: Diagnosis) -> bool:
         evidence = f"The field is {words.number(strength * unit * 1e6)} microtesla, where the "
         diagnosis.find("mag_hard_iron", f"{evidence}Earth's is 22 to 67.", _CALIBRATE)
         return False
-    if _check_evenness(field, diagnosis):
-        return False
+    uneven = _check_evenness(field, diagnosis)
     # A map and its negative always fit alike.
     if len(maps) != 2 or fit is None or fit.rank < 3 or (maps[0] and ours and not misread):
         diagnosis.undecided.append(f"The magnetometer's axes and hard iron. {words.TUMBLE}")
-    return bool(ours and maps and not maps[0])
+    return bool(ours and maps and not maps[0] and not uneven)
 
 
-def _trusts_gyro(stream: Stream, diagnosis: Diagnosis) -> bool:
+def _trusts_gyro(stream: Stream, fit: Fit, diagnosis: Diagnosis) -> bool:
     """A mirrored gyro looks like a mirrored field, so something else must bear the gyro out."""
+    if not (stream.turns and stream.gyro_scaled):
+        return stream.gyro_confirmed
+    plain = stream.turns[0]
+    # A bias that is still in it bends slow turns towards other axes.
+    turned = fit.moved / lengths(fit.samples).mean()
+    if plain.offset() * fit.seconds > 0.5 * turned and not diagnosis.has("gyro_bias"):
+        return False
     if stream.gyro_confirmed:
         return True
-    if not (stream.turns and stream.gyro_scaled):
-        return False
-    plain = stream.turns[0]
     rate = np.hypot(plain.signal, lengths(plain.seen_mean[0]))
     agrees = np.hypot(plain.errors()[0, 0], plain.offset()) < 0.25 * rate
     return bool(agrees) and not diagnosis.has("orientation_disagrees", "gyro_axes")
@@ -126,17 +135,19 @@ def _trusts_gyro(stream: Stream, diagnosis: Diagnosis) -> bool:
 
 def _explain(fit: Fit) -> tuple[list[int], Array | None]:
     """Return the AXIS_MAPS with which the field follows the gyro, and any offset that it needs."""
-    allowed = min(2.0 * fit.errors.min() + 0.05 * fit.moved, 0.35 * fit.moved)
-    if plain := np.flatnonzero(fit.plain_errors < allowed).tolist():
-        return plain, None
-    if not (maps := np.flatnonzero(fit.errors < allowed).tolist()):
+    alike, worst = 2.0 * fit.errors.min() + 0.05 * fit.moved, 0.35 * fit.moved
+    if fit.plain_errors.min() < min(alike, worst):
+        return np.flatnonzero(fit.plain_errors < alike).tolist(), None
+    if not fit.errors.min() < worst:
         return [], None
+    maps = np.flatnonzero(fit.errors < alike).tolist()
     offset = AXIS_MAPS[maps[0]].T @ fit.offsets[maps[0]]
     before, after = lengths(fit.samples), lengths(fit.samples - offset)
     if lengths(offset) < _HARD_IRON * np.median(after):
         return maps, None
     # Over a short arc a wrong gyro looks like an offset too, but it leaves the strength alone.
-    return (maps, offset) if after.std() < 0.75 * before.std() else ([], None)
+    explained = before.var() - after.var() > (_WANDER * np.median(after)) ** 2
+    return (maps, offset) if explained and after.std() < 0.75 * before.std() else ([], None)
 
 
 def _report_axes(fit: Fit, maps: list[int], unit: float | None, diagnosis: Diagnosis) -> None:
@@ -207,5 +218,6 @@ def _fit(field: Array, gyro: Array) -> Fit | None:
         np.sqrt(3.0 * (each**2).mean(axis=-1))
         for each in ((first[0] - last[0]).ravel(), missed - offsets @ design.T, missed)
     )
-    samples = np.concatenate((first[0], last[0]))
-    return Fit(offsets, errors, plain, float(moved), int((sizes > 0.25 * sizes[0]).sum()), samples)
+    samples = field[np.unique(rows[far])]
+    rank = int((sizes > 0.25 * sizes[0]).sum())
+    return Fit(offsets, errors, plain, float(moved), rank, samples, cells / RATE)

@@ -55,13 +55,17 @@ def _usual_up(stream: Stream) -> Array | None:
     """Return the vertical in the sensor's axes, if all rests or a level drive agree on it."""
     assert stream.acceleration is not None
     ups = stream.acceleration[windows(known(stream.acceleration), 2 * RATE, 400)].mean(axis=1)
-    if standing := [each.reading for each in stream.rests if each.calm and _stands(stream, each)]:
-        seen, seconds = np.array([each.up for each in standing]), [e.seconds for e in standing]
+    if standing := [each for each in stream.rests if each.calm and _stands(stream, each)]:
+        seen = np.array([each.reading.up for each in standing])
+        seconds = [each.reading.seconds for each in standing]
         up = directions(np.average(seen, axis=0, weights=seconds))
-        # Where the acceleration swings and the sensor does not, a short lean may be a pull too.
+        # Amid swings, a short lean may be a car's pull or an arm's pause. Only a sensor that is
+        # picked up or put down shows its place.
         swings = len(ups) and np.percentile(angles(ups, up), 80) > LEVEL
-        pushed = swings and max(seconds) < _LONGEST_LEAN and not _rocks(stream, up)
-        return up if angles(seen, up).max() < LEVEL and not pushed else None
+        outside = min(standing[0].cells.start, len(stream.acceleration) - standing[-1].cells.stop)
+        put_down = outside < 2 * RATE and _rocks(stream, up)
+        passing = swings and max(seconds) < _LONGEST_LEAN and not put_down
+        return up if angles(seen, up).max() < LEVEL and not passing else None
     if len(ups) < 2:
         return None
     up = directions(np.median(ups, axis=0))

@@ -8,7 +8,7 @@ from quat_node import batch
 from quat_node.core._imu.repair import Q_ENU_WORLD
 from quat_node.tools._check import candidates, gyro, turns, words, world
 from quat_node.tools._check.findings import Diagnosis
-from quat_node.tools._check.geometry import AXIS_MAPS, Mask, fewest_signs
+from quat_node.tools._check.geometry import AXIS_MAPS, Mask, advanced, fewest_signs
 from quat_node.tools._check.readings import CLOSE, READINGS, TILTED, GravityFit
 from quat_node.tools._check.stream import Stream
 from quat_node.tools._check.turns import CORRECTIONS
@@ -36,7 +36,7 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
 
     readings = np.flatnonzero(fitting.any(axis=(0, 2))).tolist()
     _report_readings(stream, readings, diagnosis)
-    _check_lag(stream, fitting, diagnosis)
+    stream = _check_lag(stream, fitting, diagnosis)
     z_down = world.check(stream, readings, diagnosis)
     stream = _check_gyro_axes(stream, fitting, diagnosis)
     if len(readings) > 1 or z_down is None or stream.wxyz is None:
@@ -84,9 +84,9 @@ def _report_readings(stream: Stream, readings: list[int], diagnosis: Diagnosis) 
         )
 
 
-def _check_lag(stream: Stream, fitting: Mask, diagnosis: Diagnosis) -> None:
-    if fitting[0].any():
-        return
+def _check_lag(stream: Stream, fitting: Mask, diagnosis: Diagnosis) -> Stream:
+    if fitting[0].any() or stream.wxyz is None:
+        return stream
     lag = min(stream.turns[1:], key=lambda each: each.errors().min()).lag
     diagnosis.find(
         "orientation_lag",
@@ -95,6 +95,7 @@ def _check_lag(stream: Stream, fitting: Mask, diagnosis: Diagnosis) -> None:
         "Look for a filter or a queue in the driver. orientation_source fusion gives one that is "
         "as timely as the gyro; time_offset would shift both alike.",
     )
+    return replace(stream, wxyz=advanced(stream.wxyz, lag))
 
 
 def _check_gyro_axes(stream: Stream, fitting: Mask, diagnosis: Diagnosis) -> Stream:

@@ -23,10 +23,12 @@ from quat_node.tools._check.geometry import (
     windows,
 )
 
-# Over seconds, few vehicles pull more than 0.7 g, and those keep 1 g upward meanwhile.
-_HARDEST_PULL = np.radians(35.0)
-# Nor does any gain more than this speed, in m/s, at one even push.
+# Over seconds, few vehicles pull more than 0.7 g. An aircraft banks further, but holds its height.
+_HARDEST_PULL, _STEEPEST_BANK = np.radians(35.0), np.radians(70.0)
+# None gains more than this speed, in m/s, at one even push, or between a climb and a dive.
 _LONGEST_PUSH = 40.0
+# A cheap accelerometer's scale and bias, as a share of gravity.
+_SCALE_ERROR = 0.04
 CLOSE, OFF = np.radians(4.0), np.radians(10.0)
 # Of the acceleration within two seconds, in m/s^2: more than an engine, less than a road.
 CALM = 0.15
@@ -88,7 +90,6 @@ def fit_gravity(wxyz: Array, acceleration: Array) -> GravityFit | None:
     errors = np.percentile(tilts, 80, axis=2)
     swings = np.array([swing(each) for each in ups])
     error, upward = errors[:, 0], signs[:, 0] * vertical[:, 0] / STANDARD_GRAVITY
-    possible = (error < _HARDEST_PULL) | (np.percentile(np.abs(upward - 1.0), 80, axis=1) < 0.1)
 
     # A push adds to gravity's length, where a wrong attitude takes from its upward part.
     leaning = np.abs(size[:, 0] / STANDARD_GRAVITY - 1.0) < np.abs(upward - 1.0)
@@ -96,6 +97,9 @@ def fit_gravity(wxyz: Array, acceleration: Array) -> GravityFit | None:
     seconds = known(acceleration).sum() / RATE / len(calm)
     speeds = lengths((wrong[..., None] * world[:, 0, :, :2]).sum(axis=1)) * seconds
     at_rest = wrong.sum(axis=1) > 0.8 * max(calm.sum(), 1)
+    sinking = (1.0 - _SCALE_ERROR - upward.mean(axis=1)) * STANDARD_GRAVITY
+    flying = ~at_rest & (sinking * seconds * len(calm) < _LONGEST_PUSH)
+    possible = error < np.where(flying, _STEEPEST_BANK, _HARDEST_PULL)
     possible &= ~(at_rest & (speeds > _LONGEST_PUSH))
     best = error.argmin()
     if error[best] < CLOSE:

@@ -31,6 +31,10 @@ LEVEL = 5.0 * DEGREE
 _LEAST_DRIFT = 0.25 * DEGREE
 # A driver's filter may take a smooth turn of up to this rate for a bias, and hide it.
 _HIDDEN_TURN = 2.5 * DEGREE
+# A boat's sway, or a heading that settles, can turn this far while it passes for steady.
+_SWAY = 3.0 * DEGREE
+# Seconds for which wheels hold a slight turn steady enough to pass for rest.
+_LONGEST_CREEP = 6.0
 # What a pull of 0.2 m/s^2 adds to gravity.
 _LEAST_EXCESS = 0.002
 # A gyro in deg/s is noisier than this, but for those that cost as much as a car.
@@ -80,7 +84,7 @@ def _drift(stream: Stream, rest: Rest) -> float:
     if rest.turn is None or _is_turning(stream, rest) or not (rest.calm or stream.gyro_scaled):
         return 0.0
     rate, sensed = abs(float(rest.turn @ reading.up)), abs(reading.vertical)
-    if rate < max(_LEAST_DRIFT, 3.0 * DEGREE / reading.seconds, 0.9 * hypot(*rest.turn)):
+    if rate < max(_LEAST_DRIFT, _SWAY / reading.seconds, 0.9 * hypot(*rest.turn)):
         return 0.0
     # A real turn, read through a wrong range, is a power of two less.
     ranged = (np.abs(sensed / rate / RANGES - 1.0) < 0.15).any() and sensed > 5 * reading.gyro_error
@@ -101,13 +105,16 @@ def check_bias(stream: Stream, diagnosis: Diagnosis) -> Stream:
             why = f"its steady {words.degrees(rate)} a second may as well be a turn"
         diagnosis.undecided.append(f"The gyro's bias: {why}. {words.REST}")
         return stream
+    proved = [each for each in proved if each.calm] or proved
     readings = np.array([each.reading.gyro for each in proved])
-    # A turn can only add to it.
     alike = lengths(readings - readings[lengths(readings).argmin()]) < SMALL_BIAS
     seconds = alike * [each.reading.seconds for each in proved]
     bias = np.average(readings, axis=0, weights=seconds)
     error = min(each.reading.gyro_error for each in proved)
     if lengths(bias) <= max(SMALL_BIAS, 5.0 * error):
+        return stream
+    if not stream.tilted and (doubt := _doubt(proved, seconds, bias)):
+        diagnosis.undecided.append(f"The gyro's bias: {doubt}. {words.REST}")
         return stream
     sent = np.linalg.solve(stream.gyro_matrix, bias)
     noise = min(np.nanstd(stream.gyro[each.cells], axis=0).min() for each in proved)
@@ -126,6 +133,16 @@ def check_bias(stream: Stream, diagnosis: Diagnosis) -> Stream:
         gyro_bias=[round(each, 5) + 0.0 for each in sent.tolist()],
     )
     return replace(stream, gyro=stream.gyro - bias)
+
+
+def _doubt(rests: list[Rest], seconds: Array, bias: Array) -> str:
+    """Say why these may be a vehicle's slow turns. `seconds` is zero for those that differ."""
+    if any(each.turn is not None for each in rests):
+        return ""
+    if not seconds.all():
+        return "its steady readings differ, so some of them are turns"
+    brief = seconds.max() * lengths(bias) < _SWAY
+    return f"it is steady for only {words.duration(round(seconds.max(), 1))}" * bool(brief)
 
 
 def _shows_bias(stream: Stream, rest: Rest) -> bool:
@@ -147,15 +164,20 @@ def _shows_bias(stream: Stream, rest: Rest) -> bool:
         adds_up = stream.tilted and 0.8 * vertical < turn < 1.2 * vertical
         if turn > CORRECTIONS and not adds_up:
             return False
+    if not rest.calm:
+        # An engine idles, or it drives; then a turn can be only a small part of the reading.
+        lasts = reading.seconds > _LONGEST_CREEP
+        return lasts and level > 2.0 * vertical and not is_pulled(reading)
     # A bend's axis is within some 30 degrees of the acceleration; a bias points anywhere.
     unlike_a_bend = level > 0.75 * vertical and not is_pulled(reading)
-    return rest.calm and (unlike_a_bend or (stream.tilted and stream.gyro_scaled))
+    return unlike_a_bend or (stream.tilted and stream.gyro_scaled)
 
 
 def _is_turning(stream: Stream, rest: Rest) -> bool:
     """Look for a smooth turn. A bias hides its axis, but neither its pull nor the field's turn."""
     pulled = not stream.tilted and _feels_a_pull(rest.reading)
-    return rest.reading.is_bend() or pulled or _field_turns(stream, rest)
+    loaded = hypot(*rest.reading.acceleration) > 1.1 * STANDARD_GRAVITY
+    return rest.reading.is_bend() or loaded or pulled or _field_turns(stream, rest)
 
 
 def _feels_a_pull(reading: Reading) -> bool:

@@ -69,6 +69,8 @@ class Stream:
     # Whether the gyro is known to be in rad/s now, and whether each of its axes is right.
     gyro_scaled: bool = False
     gyro_confirmed: bool = False
+    # Whether it fits the orientation too loosely to rule out a wrong range.
+    gyro_range_open: bool = False
     # Whether `wxyz` is now the sensor's attitude in a z-up world.
     attitude_confirmed: bool = False
     # Whether it was tilted so far that it is in a hand or on an arm, and not on a vehicle.

@@ -135,7 +135,15 @@ def _refined(seen: Array, sensed: Array, rough: Comparison) -> Comparison:
 
 def closest(comparisons: Sequence[Comparison]) -> Comparison:
     """Believe in a lag only if it fits far better."""
-    return min(comparisons, key=lambda c: c.misfits().min() * (1 if c is comparisons[0] else 2))
+
+    def doubt(comparison: Comparison) -> float:
+        misfits = comparison.misfits()
+        if comparison is comparisons[0]:
+            return float(misfits.min())
+        # Motion that repeats also fits half a beat later, inverted or with its axes mirrored.
+        return 2.0 * float(min(misfits[0, 0], misfits.min() + 0.1))
+
+    return min(comparisons, key=doubt)
 
 
 def _lags(seen: Array, sensed: Array) -> list[float]:

@@ -12,7 +12,7 @@ from quat_node.tools._check.turns import CORRECTIONS
 def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
     """Say what is still open although nothing was found, and whether the stream is judged."""
     fit = stream.gravity_fit
-    judged = stream.gyro_confirmed
+    judged = stream.gyro_confirmed and not stream.gyro_range_open
     if stream.wxyz is not None:
         judged &= stream.attitude_confirmed
     if stream.attitude_confirmed and fit is not None:

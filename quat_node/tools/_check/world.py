@@ -14,6 +14,7 @@ from quat_node.tools._check.stream import Stream
 
 # Half the range of tilt: beyond any ramp, and of a hand that means to stay level.
 _FAR, _CARRIED = 25.0 * DEGREE, 7.5 * DEGREE
+_NEGATE = "set acceleration_matrix to [-1, 0, 0, 0, -1, 0, 0, 0, -1]"
 
 
 def check(stream: Stream, readings: list[int], diagnosis: Diagnosis) -> bool | None:
@@ -35,14 +36,15 @@ def check(stream: Stream, readings: list[int], diagnosis: Diagnosis) -> bool | N
             "z_down_world",
             f"{evidence} The acceleration reads up on +z {witness}, so the orientation's world has "
             "z down, as in NED.",
-            "Set input_world to ned.",
+            "Set input_world to ned. If the sensor was face down instead, its acceleration has the "
+            f"opposite sign: leave input_world alone, and {_NEGATE}.",
             input_world="ned",
         )
         return True
     remedy = (
         "If the driver's world is NED, set input_world to ned, and input_axes to frd if its axes "
         "are forward, right, down. If its acceleration has the opposite sign, as on some phones, "
-        "set acceleration_matrix to [-1, 0, 0, 0, -1, 0, 0, 0, -1] instead. Never both."
+        f"{_NEGATE} instead. Never both."
     )
     diagnosis.suggest(
         "z_down_world",
@@ -67,8 +69,9 @@ def _witness(stream: Stream, fit: GravityFit, readings: list[int]) -> str:
     if found := heading.compass(READINGS[reading].attitudes(stream.wxyz), stream.magnetic_field):
         north, z = found
         north_on_x = north is not None and abs(north) < heading.DECLINATION
+        north_on_y = north is not None and abs(north - 90.0) < heading.DECLINATION
         # The field dips north of the tropics, and rises south of them.
-        if z < 0.0 and not north_on_x:
+        if north_on_y or (z < 0.0 and not north_on_x):
             return ""
         if z > 0.0 and north_on_x and len(readings) == 1:
             return "and the magnetic field points north on +x and down on +z"

@@ -37,7 +37,9 @@ def test_an_idling_engine_is_rest(noise):
     assert rests(stream) == [approx((0, 8), abs=0.6)] and readings(stream)[-1]
 
 
-@pytest.mark.parametrize(("turn", "speed"), [(2, 25), (3, 15), (19, 5), (-10, 0), (10, 0)])
+@pytest.mark.parametrize(
+    ("turn", "speed"), [(2, 25), (3, 15), (19, 5), (25, 40), (-10, 0), (10, 0)]
+)
 def test_a_steady_bend_or_spin_is_steady_but_no_rest(turn, speed):
     stream = turntable((20, turn), speed=speed)
     ((_, reading),) = find_steady(stream.times, stream.gyro, stream.acceleration)

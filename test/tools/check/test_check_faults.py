@@ -76,6 +76,18 @@ def test_a_scale_that_is_no_range_is_measured_and_left_to_calibrate(gains):
     assert finding.suggestions["gyro_matrix"][::4] == pytest.approx(np.divide(1, gains), rel=0.02)
 
 
+@pytest.mark.parametrize("stream", [WAVED, streams.still(rng(), 10.0)], ids=["waved", "still"])
+def test_an_accelerometer_that_reads_an_eighth_is_not_in_g(stream):
+    (finding,) = checked(stream, acceleration=stream.acceleration / 8).findings
+    assert finding.suggestions == {"acceleration_matrix": [8, 0, 0, 0, 8, 0, 0, 0, 8]}
+
+
+def test_a_disturbed_field_leaves_its_axes_open():
+    field = WAVED.field[:, ::-1] * (1.0 + 0.6 * np.sin(WAVED.times[:, None] * 2))
+    diagnosis = checked(WAVED, field=field)
+    assert ids(diagnosis) == {"mag_disturbed"} and "magnetometer's axes" in said(diagnosis)
+
+
 def test_stamps_at_the_wrong_pace_do_not_prove_a_wrong_range():
     recording = WAVED.recording()
     slow = replace(recording, stamps=2 * recording.stamps - recording.stamps[0])

@@ -24,7 +24,7 @@ def test_no_answer_is_wrong(request, sweep, group):
 def test_waving_decides_every_fault_but_one(fault):
     stream = fault.mounted(check_streams.waved(np.random.default_rng(5), seconds=15.0))
     for oriented in (True, False) if fault.applies_to(stream.raw()) else (True,):
-        expected = UNDECIDED if "acceleration_matrix" in fault.repair else RIGHT
+        expected = UNDECIDED if "acceleration_matrix" in fault.repair and fault.written else RIGHT
         assert Case("", stream, oriented, fault).run() == (expected, "")
 
 

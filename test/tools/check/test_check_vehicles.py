@@ -4,18 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from checked import checked, ids, rng, said
+from checked import both, checked, ids, rng, said
 from scipy.spatial.transform import Rotation
 
 from bench import check_streams as streams
-from bench.check_faults import BIAS, biased, turned_over
-from bench.recordings import wxyz
+from bench.check_faults import BIAS, biased, lagging, turned_over
+from bench.recordings import G, wxyz
+from quat_node import batch
+from quat_node.core._imu.repair import Q_ENU_WORLD
 
 SEEDS = range(4)
-
-
-def both(stream):
-    return stream, stream.raw()
 
 
 @pytest.mark.parametrize("number", [1, 2])
@@ -69,10 +67,23 @@ def test_a_phone_that_lies_face_down_is_not_taken_for_ned(motion):
         assert ids(diagnosis) == {"z_down_world"} and not diagnosis.parameters
 
 
-def test_a_magnetometer_keeps_a_phone_that_is_waved_face_down_from_ned():
+@pytest.mark.parametrize("dip", [-44e-6, 55e-6], ids=["north", "south"])
+def test_a_magnetometer_keeps_a_phone_that_is_waved_face_down_from_ned(dip):
     phone = turned_over(streams.waved(rng(), 15.0))
-    diagnosis = checked(phone, acceleration=-phone.acceleration)
+    field = batch.rotate_wxyz(batch.conjugate_wxyz(phone.wxyz), (0.0, 20e-6, dip))
+    diagnosis = checked(phone, acceleration=-phone.acceleration, field=field)
     assert ids(diagnosis) == {"z_down_world"} and not diagnosis.parameters
+
+
+def test_ned_on_a_waved_sensor_names_the_other_reading_of_the_same_numbers():
+    upright = streams.waved(rng(), 15.0)
+    ned = batch.multiply_wxyz(Q_ENU_WORLD["ned"], upright.wxyz)
+    # Taken as an attitude in ENU, that is a sensor face down, which would feel the opposite.
+    felt = batch.rotate_wxyz(batch.conjugate_wxyz(ned), (0.0, 0.0, G))
+    assert -felt[:500] == pytest.approx(upright.acceleration[:500], abs=0.1)
+    (finding,) = checked(upright, wxyz=ned, field=None).findings
+    assert finding.parameters == {"input_world": "ned"}
+    assert "face down" in finding.remedy and "acceleration_matrix" in finding.remedy
 
 
 def test_a_simulator_that_speeds_up_in_a_straight_line_keeps_its_identity():
@@ -107,6 +118,44 @@ def test_a_bias_is_written_from_seven_seconds_of_rest(degrees):
     bias = BIAS * degrees / 7.0
     for each in both(biased(streams.still(rng(), 7.0), bias)):
         assert checked(each).parameters == {"gyro_bias": pytest.approx(bias, abs=5e-4)}
+
+
+def turning(degrees, shaking=0.0):
+    """Each rate of turn, in degrees a second, is held for a second."""
+    yaw = np.cumsum(np.repeat(np.radians(degrees), streams.RATE)) / streams.RATE
+    return streams.sensed(rng(), Rotation.from_euler("z", yaw[:, None]), np.zeros(3), shaking)
+
+
+def test_a_bias_is_written_while_an_engine_idles():
+    for each in both(biased(turning([0.0] * 7, shaking=0.3))):
+        assert checked(each).parameters == {"gyro_bias": pytest.approx(BIAS, abs=2e-3)}
+
+
+def test_a_creeping_turn_on_rough_ground_gives_way_to_a_real_rest():
+    creep, rest = biased(turning([-0.8] * 8, shaking=0.3)).raw(), biased(turning([0.0] * 8))
+    assert not ids(checked(creep.piece(0.0, 5.0), field=None))
+    late = creep.times[:, None] > 4.0
+    stop = {
+        n: np.where(late, getattr(rest, n), getattr(creep, n)) for n in ("gyro", "acceleration")
+    }
+    found = checked(creep, **stop, field=None).parameters
+    assert found == {"gyro_bias": pytest.approx(BIAS, abs=1e-3)}
+
+
+def test_steady_readings_that_differ_are_not_all_rests():
+    diagnosis = checked(biased(turning([0.0] * 6 + [9.0] + [-1.0] * 6)).raw(), field=None)
+    assert not ids(diagnosis) and "readings differ" in said(diagnosis)
+
+
+def test_a_moment_of_slow_sway_is_no_bias():
+    swaying = biased(turning([9.0, 0.0, 0.0, -9.0]), np.radians([0.7, 0.0, 0.0])).raw()
+    diagnosis = checked(swaying, field=None)
+    assert not ids(diagnosis) and "steady for only" in said(diagnosis)
+
+
+def test_an_orientation_that_is_still_catching_up_does_not_drift():
+    stream = lagging(turning([0.0, 0.0, 40.0, -25.0, 10.0, 50.0, 0.0, 0.0, 0.0]), 0.4)
+    assert ids(checked(stream)) == {"orientation_lag"}
 
 
 def test_a_bias_about_the_vertical_takes_a_tilt_to_tell_from_a_turntable():
