@@ -49,7 +49,7 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
         diagnosis.find(
             "gravity_removed",
             f"The acceleration falls to {words.number(weakest, 2)}, where gravity alone is "
-            "9.81 m/s^2: the driver has already removed it.",
+            "9.81 m/s^2: the driver has already removed it, unless the sensor was falling.",
             "Turn that off in the driver if you can, since fusion needs gravity. Otherwise "
             "leave remove_gravity off, and tell later nodes not to remove it.",
         )
@@ -94,12 +94,14 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
             f"The acceleration's unit and scale: it reads {words.number(strength)}, which a "
             f"vehicle's pull may explain. {words.REST}"
         )
+    load = unit * gain * ratio
     return replace(
         stream,
         acceleration=unit * gain * stream.acceleration,
         acceleration_unit=unit,
         acceleration_matrix=gain * IDENTITY,
-        gravity=min(unit * gain * strength, 1.05 * STANDARD_GRAVITY),
+        # Twice as much may be a bank or a wrong range, so gravity's own strength is not known.
+        gravity=min(load, 1.05) * STANDARD_GRAVITY if load < 1.8 else None,
     )
 
 

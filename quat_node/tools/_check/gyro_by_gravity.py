@@ -68,14 +68,14 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
 def _only_degrees_fit(stream: Stream, speeds: Array, fastest: float, impossible: Mask) -> bool:
     """Rule out rad/s, a wrong range and raw counts, for a sensor that was not tilted far."""
     degrees = speeds[_DEGREES]
-    if impossible[_DEGREES] or degrees > 1.3 * speeds.min():
+    # On a swinging limb the acceleration turns less than the sensor, so less always fits better.
+    if impossible[_DEGREES] or degrees > 2.0 * speeds.min():
         return False
     if not (impossible[_RADIANS] or (fastest > _BRISK and speeds[_RADIANS] > 4.0 * degrees)):
         return False
     # Against half and twice as much, so that it is not merely less that fits.
-    if degrees < 0.85 * speeds[[_DEGREES - 1, _DEGREES + 1, -1]].min():
+    if degrees < min(0.85 * speeds[[_DEGREES - 1, _DEGREES + 1, -1]].min(), 1.3 * speeds.min()):
         return True
-    # On a swinging limb the acceleration turns less than the sensor, so less always fits better.
     too_fast = fastest > 2.0 * _TOP_RANGE and speeds[_EIGHTH] > 2.0 * degrees
     no_range = impossible[_EIGHTH] or too_fast
     return bool(no_range and fastest < 2000.0 and (stream.recording.values[1] % 1.0).any())

@@ -82,8 +82,8 @@ def _witness(stream: Stream, fit: GravityFit, readings: list[int]) -> str:
 def _is_waved(acceleration: Array, fit: GravityFit, reading: int) -> bool:
     """The acceleration follows a hand's tilts. A car's outruns them, and a multirotor's stays."""
     first, second = fit.swings[reading]
-    follows = fit.errors[reading, 0] < min(OFF, first / 4.0)
-    tilts = first > _FAR or (first > _CARRIED and second > _CARRIED / 2.0)
+    follows = fit.errors[reading, 0] < min(OFF, first / 2.0)
+    tilts = first > _FAR or (first > _CARRIED and second > _CARRIED / 3.0)
     felt, _ = swing(acceleration[windows(known(acceleration), RATE // 4, 400)].mean(axis=1))
     return bool(felt > 0.75 * first and (fit.vouches_for(reading) or (follows and tilts)))
 
@@ -95,4 +95,6 @@ def _is_upright(acceleration: Array) -> bool:
         return False
     upward = seconds[..., 2].mean(axis=1) / STANDARD_GRAVITY
     calm = lengths(seconds.std(axis=1)) < CALM
-    return bool((upward[calm] > 0.7).all() if calm.any() else upward.mean() > 0.5)
+    if not calm.any():
+        return bool(upward.mean() > 0.5)
+    return bool(upward[calm][0] > 0.7 and upward[calm].min() > -0.7)

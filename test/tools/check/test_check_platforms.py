@@ -9,6 +9,8 @@ from bench import check_platforms as platforms
 from bench import check_streams as streams
 from bench.check_faults import biased
 from bench.recordings import G, wxyz
+from quat_node import batch
+from quat_node.core._imu.repair import Q_ENU_WORLD
 
 TIMES = np.arange(10 * streams.RATE) / streams.RATE
 
@@ -54,6 +56,21 @@ def test_what_is_left_of_gravity_on_a_wheel_is_not_gravity_in_g():
 def test_a_wrong_range_on_a_swinging_limb_is_not_degrees():
     limb = swinging(0.8, 1.0, (0.0, 0.0, -0.2)).raw()
     assert not checked(limb, gyro=8.0 * limb.gyro).parameters
+
+
+def test_degrees_on_a_swinging_limb_are_written():
+    limb = swinging(0.8, 1.0, (0.0, 0.0, -0.23)).raw()
+    found = checked(limb, gyro=np.degrees(limb.gyro)).parameters
+    assert found == {"angular_velocity_unit": "deg/s"}
+
+
+def test_ned_is_written_for_a_sensor_that_starts_face_up_and_pauses_on_its_side():
+    roll = np.interp(TIMES, (2.5, 4.0, 7.0, 10.0), (0.0, 1.5, 1.5, 0.0))
+    attitude = streams.euler(roll, 0.6 * np.sin(2.0 * np.maximum(TIMES - 7.0, 0.0)), 0.5)
+    stream = streams.sensed(rng(), attitude, np.zeros(3))
+    ned = batch.multiply_wxyz(Q_ENU_WORLD["ned"], stream.wxyz)
+    assert checked(stream, wxyz=ned, field=None).parameters == {"input_world": "ned"}
+    assert not checked(stream, acceleration=-stream.acceleration, field=None).parameters
 
 
 def test_a_driver_that_overstates_the_roll_neither_blames_nor_confirms_the_gyro():
