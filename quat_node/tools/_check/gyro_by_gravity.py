@@ -53,7 +53,7 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
         mapped = _speeds(stream, tracker, AXIS_MAPS).min()
         if mapped < min(0.6 * speeds[_RADIANS], 1.5 * speeds.min()):
             # Where another range explains it as well, neither is claimed.
-            if speeds.min() > 1.2 * mapped and mapped < _HAND_SPEED:
+            if mapped < min(speeds.min() / 1.2, 0.5 * speeds[-1], _HAND_SPEED):
                 diagnosis.find(
                     "gyro_axes",
                     "As sent, the gyro loses track of gravity, by "

@@ -86,6 +86,8 @@ def _report_readings(stream: Stream, readings: list[int], diagnosis: Diagnosis) 
 
 def _check_lag(stream: Stream, fitting: Mask, diagnosis: Diagnosis) -> Stream:
     if fitting[0].any() or stream.wxyz is None:
+        if stream.turns and turns.closest(stream.turns) is not stream.turns[0]:
+            diagnosis.undecided.append(f"Whether the orientation lags the gyro. {words.TILT}")
         return stream
     lag = min(stream.turns[1:], key=lambda each: each.errors().min()).lag
     diagnosis.find(

@@ -59,7 +59,7 @@ def test_a_wrong_range_on_a_swinging_limb_is_not_degrees():
 
 
 def test_degrees_on_a_swinging_limb_are_written():
-    limb = swinging(0.8, 1.0, (0.0, 0.0, -0.23)).raw()
+    limb = swinging(0.4, 1.0, (0.0, 0.0, -0.3)).raw()
     found = checked(limb, gyro=np.degrees(limb.gyro)).parameters
     assert found == {"angular_velocity_unit": "deg/s"}
 

@@ -158,6 +158,12 @@ def test_an_orientation_that_is_still_catching_up_does_not_drift():
     assert ids(checked(stream)) == {"orientation_lag"}
 
 
+def test_a_lag_in_faint_turns_is_left_open():
+    drive = turning([4.0, 4.0, 6.0, 6.0, 6.0, 4.0, 4.0, 4.0, 5.0, 5.0])
+    assert "lags the gyro" in said(checked(lagging(drive)))
+    assert "lags the gyro" not in said(checked(drive))
+
+
 def test_a_bias_about_the_vertical_takes_a_tilt_to_tell_from_a_turntable():
     waved = biased(streams.waved(rng(), 20.0, rest=7.0), np.radians([0.0, 0.0, 7.0])).raw()
     assert not ids(checked(waved.piece(0.0, 7.0)))
