@@ -151,7 +151,7 @@ FAULTS = (
 # Findings that are true of a fault, though they do not name it.
 _VAGUE = {
     "orientation_disagrees": ("wxyz_order", "inverted_quaternion", "gyro_axes", "gyro_scale"),
-    "gyro_scale": ("gyro_in_degrees", "gyro_axes"),
+    "gyro_scale": ("gyro_in_degrees",),
     "gyro_in_degrees": ("gyro_scale",),
     "acceleration_scale": ("acceleration_in_g",),
     "mag_disturbed": ("mag_hard_iron",),

@@ -7,7 +7,7 @@ bias. A steady stretch is *rest* when a bias is the likelier reading of it.
 """
 
 from collections import deque
-from math import dist, hypot, radians, sqrt
+from math import dist, hypot, radians, sqrt, tan
 from typing import NamedTuple
 
 import numpy as np
@@ -34,8 +34,8 @@ VERTICAL_TO_LEVEL = 2.5
 # How far one gyro's bias differs between the rests of one recording.
 _SAME_BIAS = radians(0.4)
 _GRAVITY, _TOP_SPEED = 9.80665, 60.0
-# In g, for an aeroplane that banks by 70 degrees.
-_HARDEST_TURN = 2.75
+# An aeroplane holds no steeper one.
+STEEPEST_BANK = radians(70.0)
 
 
 class Reading(NamedTuple):
@@ -71,7 +71,7 @@ class Reading(NamedTuple):
         across = hypot(*cross(self.gyro, self.acceleration)) / rate
         excess = hypot(along, across) - along
         return (
-            0.1 < across < min(_TOP_SPEED * rate, _HARDEST_TURN * gravity)
+            0.1 < across < min(_TOP_SPEED * rate, tan(STEEPEST_BANK) * gravity)
             and excess > 2.0 * self.acceleration_error
             and abs(along - gravity) < 0.4 * excess + 2.0 * self.acceleration_error
         )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from quat_node.batch import Array
+from quat_node.core._imu.rest import STEEPEST_BANK
 from quat_node.core._imu.settings import STANDARD_GRAVITY
 from quat_node.tools._check import words
 from quat_node.tools._check.findings import Diagnosis
@@ -28,8 +29,10 @@ _WRONG_SCALES = (*(2.0**k for k in (-3, -2, -1, 1, 2, 3)), 1000.0 / STANDARD_GRA
 _LONGEST_PUSH = 60.0
 # Nor does one move with less vibration, in m/s^2; a sensor in g is ten times as quiet.
 _QUIET = 0.01
-# What an aircraft pulls in a turn, in g, and the seconds in which it then comes full circle.
-_HARDEST_BANK, _LONGEST_BANK = 3.0, 20.0
+# The most that lasts for seconds, in g: on any vehicle or limb, and in an aeroplane's turn.
+_PULLED, _BANKED = 1.8, float(1.0 / np.cos(STEEPEST_BANK))
+# Seconds in which such a turn comes full circle.
+_LONGEST_BANK = 20.0
 
 
 def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
@@ -79,9 +82,10 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
         question = f"The acceleration's unit: g in a steep bank, or a wrong range. {words.REST}"
         return _maybe_in_g(stream, reads, "check the driver's range", question, diagnosis)
     elif not low < ratio < high:
-        gain = 1.0 / next((s for s in _WRONG_SCALES if abs(ratio / s - 1.0) < 0.06), ratio)
+        usual = next((s for s in _WRONG_SCALES if abs(ratio / s - 1.0) < 0.06), None)
+        gain = 1.0 / (usual or ratio)
         # In a bank, the load would enter a factor that is merely measured.
-        sure = gain != 1.0 / ratio or high < _HARDEST_BANK
+        sure = usual or high < _BANKED
         diagnosis.suggest(
             "acceleration_scale",
             f"{reads}.",
@@ -100,8 +104,8 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
         acceleration=unit * gain * stream.acceleration,
         acceleration_unit=unit,
         acceleration_matrix=gain * IDENTITY,
-        # Twice as much may be a bank or a wrong range, so gravity's own strength is not known.
-        gravity=min(load, 1.05) * STANDARD_GRAVITY if load < 1.8 else None,
+        # More may be a bank or a wrong range, so gravity's own strength is not known.
+        gravity=min(load, 1.05) * STANDARD_GRAVITY if load < _PULLED else None,
     )
 
 
@@ -172,7 +176,7 @@ def _possible_loads(stream: Stream, seconds: Array) -> tuple[float, float]:
         return 0.9, 1.1
     # A steep bank adds more, but only along the wing's lift, and only for a turn or two.
     banks = swung < TILTED and not (straight and count > _LONGEST_BANK * RATE)
-    return 0.8, _HARDEST_BANK if banks else 1.8
+    return 0.8, _BANKED if banks else _PULLED
 
 
 def _could_be_a_push(stream: Stream, seconds: Array) -> bool:

@@ -5,6 +5,7 @@ from math import hypot
 import numpy as np
 
 from quat_node.batch import Array
+from quat_node.tools._check.bends import LEVEL, is_pulled
 from quat_node.tools._check.findings import Diagnosis
 from quat_node.tools._check.geometry import (
     DEGREE,
@@ -17,7 +18,7 @@ from quat_node.tools._check.geometry import (
     windows,
 )
 from quat_node.tools._check.readings import READINGS
-from quat_node.tools._check.resting import LEVEL, SMALL_BIAS, is_pulled
+from quat_node.tools._check.resting import SMALL_BIAS
 from quat_node.tools._check.stream import Rest, Stream
 
 # Few cars speed up or brake evenly for as many seconds.

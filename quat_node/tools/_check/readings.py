@@ -10,6 +10,7 @@ import numpy as np
 
 from quat_node import batch
 from quat_node.batch import Array
+from quat_node.core._imu.rest import STEEPEST_BANK
 from quat_node.core._imu.settings import STANDARD_GRAVITY
 from quat_node.tools._check.geometry import (
     AXIS_MAPS,
@@ -24,7 +25,7 @@ from quat_node.tools._check.geometry import (
 )
 
 # Over seconds, few vehicles pull more than 0.7 g. An aircraft banks further, but holds its height.
-_HARDEST_PULL, _STEEPEST_BANK = np.radians(35.0), np.radians(70.0)
+_HARDEST_PULL = np.radians(35.0)
 # None gains more than this speed, in m/s, at one even push, or between a climb and a dive.
 _LONGEST_PUSH = 40.0
 # A cheap accelerometer's scale and bias, as a share of gravity.
@@ -99,7 +100,7 @@ def fit_gravity(wxyz: Array, acceleration: Array) -> GravityFit | None:
     at_rest = wrong.sum(axis=1) > 0.8 * max(calm.sum(), 1)
     sinking = (1.0 - _SCALE_ERROR - upward.mean(axis=1)) * STANDARD_GRAVITY
     flying = ~at_rest & (sinking * seconds * len(calm) < _LONGEST_PUSH)
-    possible = error < np.where(flying, _STEEPEST_BANK, _HARDEST_PULL)
+    possible = error < np.where(flying, STEEPEST_BANK, _HARDEST_PULL)
     possible &= ~(at_rest & (speeds > _LONGEST_PUSH))
     best = error.argmin()
     if error[best] < CLOSE:

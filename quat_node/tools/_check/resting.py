@@ -9,17 +9,11 @@ from math import hypot
 import numpy as np
 
 from quat_node.batch import Array
-from quat_node.core._imu.rest import MAX_BIAS, Reading, find_steady
-from quat_node.core._imu.settings import STANDARD_GRAVITY
+from quat_node.core._imu.rest import MAX_BIAS, find_steady
 from quat_node.tools._check import words
+from quat_node.tools._check.bends import LEAST_DRIFT, is_pulled, is_turning
 from quat_node.tools._check.findings import Diagnosis
-from quat_node.tools._check.geometry import (
-    DEGREE,
-    RATE,
-    body_turns,
-    known,
-    lengths,
-)
+from quat_node.tools._check.geometry import DEGREE, RATE, body_turns, known, lengths
 from quat_node.tools._check.gyro import RANGES
 from quat_node.tools._check.placeholder import is_constant
 from quat_node.tools._check.readings import CALM
@@ -27,16 +21,12 @@ from quat_node.tools._check.stream import Rest, Stream
 from quat_node.tools._check.turns import CORRECTIONS
 
 SMALL_BIAS = 0.5 * DEGREE
-LEVEL = 5.0 * DEGREE
-_LEAST_DRIFT = 0.25 * DEGREE
 # A driver's filter may take a smooth turn of up to this rate for a bias, and hide it.
 _HIDDEN_TURN = 2.5 * DEGREE
 # A boat's sway, or a heading that settles, can turn this far while it passes for steady.
 _SWAY = 3.0 * DEGREE
 # Seconds for which wheels hold a slight turn steady enough to pass for rest.
 _LONGEST_CREEP = 6.0
-# What a pull of 0.2 m/s^2 adds to gravity.
-_LEAST_EXCESS = 0.002
 # A gyro in deg/s is noisier than this, but for those that cost as much as a car.
 _QUIET_IN_RADIANS = 0.01
 
@@ -81,10 +71,10 @@ def check_drift(stream: Stream, diagnosis: Diagnosis) -> Stream:
 def _drift(stream: Stream, rest: Rest) -> float:
     """Return how fast the heading turns while the gyro is quiet, or zero."""
     reading = rest.reading
-    if rest.turn is None or _is_turning(stream, rest) or not (rest.calm or stream.gyro_scaled):
+    if rest.turn is None or is_turning(stream, rest) or not (rest.calm or stream.gyro_scaled):
         return 0.0
     rate, sensed = abs(float(rest.turn @ reading.up)), abs(reading.vertical)
-    if rate < max(_LEAST_DRIFT, _SWAY / reading.seconds, 0.9 * hypot(*rest.turn)):
+    if rate < max(LEAST_DRIFT, _SWAY / reading.seconds, 0.9 * hypot(*rest.turn)):
         return 0.0
     # A real turn, read through a wrong range, is a power of two less.
     ranged = (np.abs(sensed / rate / RANGES - 1.0) < 0.15).any() and sensed > 5 * reading.gyro_error
@@ -151,7 +141,7 @@ def _shows_bias(stream: Stream, rest: Rest) -> bool:
     vertical, level = abs(reading.vertical), float(np.linalg.norm(reading.level))
     if hypot(vertical, level) <= SMALL_BIAS:
         return True
-    if hypot(vertical, level) > MAX_BIAS or _is_turning(stream, rest):
+    if hypot(vertical, level) > MAX_BIAS or is_turning(stream, rest):
         return False
     if rest.turn is not None:
         turn = hypot(*rest.turn)
@@ -171,42 +161,3 @@ def _shows_bias(stream: Stream, rest: Rest) -> bool:
     # A bend's axis is within some 30 degrees of the acceleration; a bias points anywhere.
     unlike_a_bend = level > 0.75 * vertical and not is_pulled(reading)
     return unlike_a_bend or (stream.tilted and stream.gyro_scaled)
-
-
-def _is_turning(stream: Stream, rest: Rest) -> bool:
-    """Look for a smooth turn. A bias hides its axis, but neither its pull nor the field's turn."""
-    pulled = not stream.tilted and _feels_a_pull(rest.reading)
-    loaded = hypot(*rest.reading.acceleration) > 1.1 * STANDARD_GRAVITY
-    return rest.reading.is_bend() or loaded or pulled or _field_turns(stream, rest)
-
-
-def _feels_a_pull(reading: Reading) -> bool:
-    """Tell whether the acceleration is longer than g by just what its lean would add."""
-    size, slack = hypot(*reading.acceleration), 3.0 * reading.acceleration_error
-    excess = size - max(map(abs, reading.acceleration))
-    # A body that rolls out of the bend leans further than it is pulled.
-    fits = 0.6 * excess - slack < size - STANDARD_GRAVITY < excess + slack
-    return excess > _LEAST_EXCESS and fits
-
-
-def _field_turns(stream: Stream, rest: Rest) -> bool:
-    """Tell whether the magnetometer moves steadily about the vertical, well beyond its noise."""
-    if stream.magnetic_field is None:
-        return False
-    field = stream.magnetic_field[rest.cells]
-    if len(field := field[known(field)]) < RATE:
-        return False
-    quarters = np.array([each.mean(axis=0) for each in np.array_split(field, 4)])
-    steps = np.diff(np.cross(quarters, rest.reading.up), axis=0)
-    # No less than a sixth of the Earth's field is level, where people live.
-    least = _LEAST_DRIFT * len(field) / RATE / 4.0 * lengths(quarters[0]) / 6.0
-    noise = lengths(np.diff(field, axis=0).std(axis=0)) / np.sqrt(len(field) / 4.0)
-    steady = ((steps[1:] * steps[:-1]).sum(axis=1) > 0.0).all()
-    return bool(steady and lengths(steps).mean() > max(least, noise))
-
-
-def is_pulled(reading: Reading) -> bool:
-    """A level pull leaves g on the upward axis, where a tilt leaves it as the length."""
-    size, largest = hypot(*reading.acceleration), max(map(abs, reading.acceleration))
-    nearer = abs(largest - STANDARD_GRAVITY) < abs(size - STANDARD_GRAVITY)
-    return bool(nearer and largest < np.cos(LEVEL) * size)
