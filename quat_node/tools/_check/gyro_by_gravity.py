@@ -108,17 +108,20 @@ def _check_tilts(
 
     unit = DEGREE if 0.8 < best / DEGREE < 1.25 else 1.0
     gain = best / unit
-    plain = not fitting[0] and abs(np.log(gain)) < 0.12
+    ranged = abs(np.log(gain)) >= 0.12
+    plain = not (fitting[0] or ranged)
     if not plain and not (second > _ACROSS and fine.min() < 0.3 * speeds[unit == _SCALES][0]):
         return None
     # High on a rolling boat the acceleration swings further than the deck, but never as exactly.
-    if not plain and gain > 1.12 and fine.min() > 0.15 * unturned:
+    # A hand turns the sensor about every axis, so that only one map fits.
+    loose = fine.min() > 0.15 * unturned
+    if ranged and loose and (gain > 1.0 or len(fitting) > 1):
         return None
     if unit == DEGREE:
         gyro.in_degrees(_degrees_evidence(speeds, fastest), diagnosis)
     stream = replace(stream.with_gyro(unit), tilted=True, gyro_confirmed=len(fitting) == 1)
     follows = f"Gravity follows the gyro through tilts of {words.degrees(first)} each way only if"
-    if abs(np.log(gain)) >= 0.12:
+    if ranged:
         evidence = f"{follows} that is multiplied by {words.number(gain, 2)}."
         proved = stream.gyro_confirmed and not fitting[0]
         stream = gyro.wrong_range(stream, np.full(3, gain), evidence, proved, diagnosis)
@@ -129,8 +132,7 @@ def _check_tilts(
         return gyro.wrong_axes(stream, axes, evidence, proved, diagnosis)
     if len(fitting) > 1:
         diagnosis.undecided.append(f"Whether each gyro axis has the right sign. {words.TILT}")
-    if second < _ACROSS:
-        return gyro.range_left_open(stream, "it tilts far about one axis only", diagnosis)
+        return gyro.range_left_open(stream, "it is not turned about every axis", diagnosis)
     return stream
 
 

@@ -73,6 +73,16 @@ def test_ned_is_written_for_a_sensor_that_starts_face_up_and_pauses_on_its_side(
     assert not checked(stream, acceleration=-stream.acceleration, field=None).parameters
 
 
+@pytest.mark.parametrize("gain", [2.0, 8.0])
+def test_a_mast_that_swings_twice_as_far_as_the_deck_shows_no_range(gain):
+    attitude = streams.euler(0.35 * np.sin(1.5 * TIMES), 0.18 * np.sin(1.1 * TIMES), 0.0)
+    pull = np.gradient(np.gradient(attitude.apply([0.0, 0.0, 5.5]), TIMES, axis=0), TIMES, axis=0)
+    boat = streams.sensed(rng(), attitude, pull).raw()
+    diagnosis = checked(boat, gyro=gain * boat.gyro, field=None)
+    assert not any(each.suggestions or each.parameters for each in diagnosis.findings)
+    assert "gyro's unit" in said(diagnosis)
+
+
 def test_a_driver_that_overstates_the_roll_neither_blames_nor_confirms_the_gyro():
     boat, overstated = swinging(0.1, 4.0), swinging(0.15, 4.0).wxyz
     for gain in (1.0, 2.0):
