@@ -25,6 +25,8 @@ from quat_node.tools._check.tracking import Tracker
 
 # A wrong range is off by a power of two; the others are milli-g and centimetres.
 _WRONG_SCALES = (*(2.0**k for k in (-3, -2, -1, 1, 2, 3)), 1000.0 / STANDARD_GRAVITY, 100.0)
+# Below this, no unit in use could mean gravity.
+_NOTHING = 0.5
 # No vehicle keeps up a push of 1 m/s^2 in a straight line for longer.
 _LONGEST_PUSH = 60.0
 # Nor does one move with less vibration, in m/s^2; a sensor in g is ten times as quiet.
@@ -46,8 +48,10 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
     sizes = lengths(seconds)
     strength = _strength(stream, stream.acceleration, sizes)
     weakest = float(np.percentile(sizes.mean(axis=1), 20))
-    # Gravity in g that is shaken hard lies between these.
-    weak = weakest < 0.5 or (strength is None and 2.0 < weakest < 0.7 * STANDARD_GRAVITY)
+    # Gravity in g that is shaken hard, or in a dive, may be as weak. But that does not average out.
+    shaken = strength is None and 2.0 < weakest < 0.7 * STANDARD_GRAVITY
+    lasting = _lasting(stream.acceleration)
+    weak = weakest < _NOTHING or (shaken and len(lasting) and np.median(lasting) < _NOTHING)
     if weak and not _may_be_falling(seconds):
         diagnosis.find(
             "gravity_removed",
@@ -127,7 +131,7 @@ def _strength(stream: Stream, acceleration: Array, sizes: Array) -> float | None
     if still.mean() > 0.05:
         return float(np.percentile(means[still], 25))
     # Over seconds, a body's own acceleration cancels in axes that do not turn with it.
-    candidates = [lengths(acceleration[windows(known(acceleration), 3 * RATE, 400)].mean(axis=1))]
+    candidates = [_lasting(acceleration)]
     if stream.wxyz is not None:
         candidates += list(lengths(world_means(stream.wxyz, acceleration)))
     if stream.gyro is not None and len(tracker := Tracker(stream.gyro, acceleration)):
@@ -147,6 +151,11 @@ def _strength(stream: Stream, acceleration: Array, sizes: Array) -> float | None
             return nearest
     unturned = _steady_value(candidates[0]) or 0.0
     return longest if longest > 0.8 * typical and (even or unturned > 0.9 * longest) else None
+
+
+def _lasting(acceleration: Array) -> Array:
+    """Return the lengths of means over seconds, in the sensor's axes."""
+    return lengths(acceleration[windows(known(acceleration), 3 * RATE, 400)].mean(axis=1))
 
 
 def _may_be_falling(seconds: Array) -> bool:

@@ -5,18 +5,20 @@ import numpy as np
 from quat_node import batch
 from quat_node.batch import Array
 from quat_node.tools._check.findings import Diagnosis
-from quat_node.tools._check.geometry import RATE, known
+from quat_node.tools._check.geometry import DEGREE, RATE, known, matrices
 from quat_node.tools._check.stream import Stream
 
 # Covers the declination nearly everywhere that people live.
 DECLINATION = 25.0
+# From the mean attitude, about each level direction or across it.
+_LEAST_TURN = 10.0 * DEGREE
 
 
 def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
     if stream.wxyz is None:
         return stream
     found = compass(stream.wxyz, stream.magnetic_field) if stream.attitude_confirmed else None
-    if found is None or (north := found[0]) is None:
+    if found is None or (north := found[0]) is None or not _turns_north(stream.wxyz):
         diagnosis.undecided.append(
             "Where heading zero points (ENU or NWU): that takes turns with a calibrated "
             "magnetometer in the IMU's frame, or a known direction. Point the sensor's x axis "
@@ -35,6 +37,12 @@ def check(stream: Stream, diagnosis: Diagnosis) -> Stream:
             "orientation_source to fusion and use_mag to true, with use_velocity on a vehicle.",
         )
     return stream
+
+
+def _turns_north(wxyz: Array) -> bool:
+    """Tell whether every level direction moves in the sensor: iron along a fixed one hides."""
+    level = np.nanmean(matrices(wxyz), axis=0)[:2]
+    return bool(np.linalg.norm(level, 2) < np.cos(_LEAST_TURN))
 
 
 def compass(wxyz: Array, field: Array | None) -> tuple[float | None, float] | None:

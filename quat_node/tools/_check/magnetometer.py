@@ -32,6 +32,8 @@ _CALIBRATE = "Run `quat_node calibrate`, turning the robot about every axis, bef
 _HARD_IRON, _UNEVEN = 0.1, 0.3
 # A calibrated field's strength still wanders by this share, with the place and the motors.
 _WANDER = 0.025
+# Of the field's motion. A looser fit, as with a biased gyro, has room for iron.
+_CLOSE = 0.15
 
 
 class Fit(NamedTuple):
@@ -112,7 +114,8 @@ def _check_field(stream: Stream, diagnosis: Diagnosis) -> bool:
         return False
     uneven = _check_evenness(field, diagnosis)
     # A map and its negative always fit alike.
-    if len(maps) != 2 or fit is None or fit.rank < 3 or (maps[0] and ours and not misread):
+    shown = fit and len(maps) == 2 and fit.rank == 3 and fit.errors[maps[0]] < _CLOSE * fit.moved
+    if not shown or (maps[0] and ours and not misread):
         diagnosis.undecided.append(f"The magnetometer's axes and hard iron. {words.TUMBLE}")
     return bool(ours and maps and not maps[0] and not uneven)
 

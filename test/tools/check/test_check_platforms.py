@@ -103,6 +103,19 @@ def test_a_gyro_bias_on_a_pendulum_is_not_blamed_on_the_magnetometer(yaw):
     assert not ids(checked(biased(streams.sensed(rng(yaw), attitude, np.zeros(3)))))
 
 
+def test_iron_along_the_axis_of_a_swing_does_not_move_north():
+    boat = swinging(0.4, 4.0)
+    diagnosis = checked(boat, field=boat.field + np.array([25e-6, 0.0, 0.0]))
+    assert not ids(diagnosis) and "Where heading zero points" in said(diagnosis)
+
+
+def test_gravity_in_g_that_is_shaken_hard_is_not_removed():
+    surge = (4.0 + np.sin(TIMES)) * np.sin(11.0 * TIMES) + 0.8 * np.sin(0.9 * TIMES)
+    shaken = swinging(0.0, 1.0).raw()
+    diagnosis = checked(shaken, acceleration=shaken.acceleration / G + surge[:, None] * (1, 0, 0.5))
+    assert "gravity_removed" not in ids(diagnosis) and "acceleration's unit" in said(diagnosis)
+
+
 def test_the_pause_of_an_arm_is_no_mount():
     pitch = np.interp(TIMES, (0.0, 3.0, 7.0, 10.0), (-0.5, 0.7, 0.7, -0.5))
     arm = streams.sensed(rng(), Rotation.from_euler("y", pitch[:, None]), np.zeros(3))

@@ -28,6 +28,12 @@ def test_waving_decides_every_fault_but_one(fault):
         assert Case("", stream, oriented, fault).run() == (expected, "")
 
 
+def test_iron_that_a_biased_gyro_hides_is_left_open():
+    name = "Simulated boats 3, 20 s from 27.5, Hard iron"
+    (case,) = (each for each in cases("Simulated boats", seed=10) if each.name == name)
+    assert case.run() == (UNDECIDED, "")
+
+
 def test_the_score_counts_false_repairs_false_suggestions_and_silence_as_wrong():
     stream, in_degrees = check_streams.still(np.random.default_rng(0), 5.0), FAULTS[1]
     repaired, suggested, silent = (Diagnosis("/imu", 500, judged=True) for _ in range(3))
