@@ -107,7 +107,7 @@ def check_bias(stream: Stream, diagnosis: Diagnosis) -> Stream:
         diagnosis.undecided.append(f"The gyro's bias: {doubt}. {words.REST}")
         return stream
     sent = np.linalg.solve(stream.gyro_matrix, bias)
-    noise = min(np.nanstd(stream.gyro[each.cells], axis=0).min() for each in proved)
+    noise = np.median([np.nanstd(stream.gyro[each.cells], axis=0).min() for each in proved])
     certain = stream.gyro_scaled or noise < _QUIET_IN_RADIANS
     if not certain and lengths(bias) < 3.0 * noise:
         diagnosis.undecided.append(f"The gyro's bias: that takes its unit. {words.TILT}")

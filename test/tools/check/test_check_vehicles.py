@@ -147,6 +147,14 @@ def test_steady_readings_that_differ_are_not_all_rests():
     assert not ids(diagnosis) and "readings differ" in said(diagnosis)
 
 
+def test_one_quiet_moment_does_not_prove_that_a_bias_is_in_radians():
+    stream = turning([0.0] * 14).raw()
+    second = stream.times[:, None].astype(int)
+    noise = rng().normal(size=(1400, 3)) * np.where(second < 4, 0.008, 0.02)
+    degrees = (0.07, -0.11, -0.05) + noise + 0.5 * (second % 5 == 4)
+    assert not checked(stream, gyro=degrees, field=None).parameters
+
+
 def test_a_moment_of_slow_sway_is_no_bias():
     swaying = biased(turning([9.0, 0.0, 0.0, -9.0]), np.radians([0.7, 0.0, 0.0])).raw()
     diagnosis = checked(swaying, field=None)
